@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from kit import model
 
 import epidyn
-from epidyn._analysis.field import Field
+from epidyn._dynamics.field import Field
 from epidyn._proof import settings as proof_settings
 from epidyn._proof.bound_search import bounding_steps
 from epidyn._proof.checker.bounds import check_bounded

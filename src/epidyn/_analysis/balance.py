@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
-from epidyn._analysis.conservation import conservation_laws, law_equation
-from epidyn._analysis.field import Field, State
-from epidyn._analysis.slopes import all_vanish
+from epidyn._dynamics.conservation import conservation_laws, law_equation
+from epidyn._dynamics.field import Field, State
+from epidyn._dynamics.slopes import all_vanish
 from epidyn._model.expressions import Expr
 
 

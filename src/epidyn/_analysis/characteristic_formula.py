@@ -13,10 +13,10 @@ from epidyn._algebra import matrices
 from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
-from epidyn._analysis.field import Field, State
-from epidyn._analysis.linearisation import irreducible_blocks
-from epidyn._analysis.slopes import smooth_at
-from epidyn._analysis.symbolic import LONGEST_FORM, attempts, collected, derivatives, is_small
+from epidyn._dynamics.field import Field, State
+from epidyn._dynamics.linearisation import irreducible_blocks
+from epidyn._dynamics.slopes import smooth_at
+from epidyn._dynamics.symbolic import LONGEST_FORM, attempts, collected, derivatives, is_small
 from epidyn._model.expressions import Expr, Past, dependence_on, nodes, symbol, without_lags
 from epidyn._model.model import input_names, output_names
 

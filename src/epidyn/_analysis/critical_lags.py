@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epidyn._analysis.root_count import axis_points, highest_frequency, smallest_modulus
-from epidyn._analysis.slopes import Array
 from epidyn._analysis.stability import Block, unstable_roots
+from epidyn._dynamics.slopes import Array
 from epidyn._model.expressions import Expr
 
 _MOST_CROSSINGS = 2000

@@ -8,8 +8,8 @@ import flint
 import numpy as np
 
 from epidyn._algebra.ring import rational
-from epidyn._analysis.slopes import Array
 from epidyn._analysis.stability import Block
+from epidyn._dynamics.slopes import Array
 from epidyn._model.expressions import Expr
 
 _LARGEST_BLOCK = 16

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidyn._analysis.field import State
 from epidyn._analysis.infection import Infection
-from epidyn._analysis.linearisation import irreducible_blocks
-from epidyn._analysis.slopes import Array, all_vanish, curvature, linearise, smooth_at
+from epidyn._dynamics.field import State
+from epidyn._dynamics.linearisation import irreducible_blocks
+from epidyn._dynamics.slopes import Array, all_vanish, curvature, linearise, smooth_at
 from epidyn._errors import listing
 from epidyn._model.expressions import Expr, symbol
 

@@ -16,9 +16,9 @@ from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
 from epidyn._analysis.balance import Balance
 from epidyn._analysis.infection import Infection
-from epidyn._analysis.linearisation import irreducible_blocks
-from epidyn._analysis.slopes import curvature, linearise, smooth_at
-from epidyn._analysis.symbolic import LONGEST_FORM, attempts, collected, derivatives, is_small
+from epidyn._dynamics.linearisation import irreducible_blocks
+from epidyn._dynamics.slopes import curvature, linearise, smooth_at
+from epidyn._dynamics.symbolic import LONGEST_FORM, attempts, collected, derivatives, is_small
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import ONE, Expr, substituter, symbol
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from epidyn._analysis.balance import Balance
 from epidyn._analysis.exact_search import is_same_state
-from epidyn._analysis.slopes import Array, GrossEvaluator, all_vanish
 from epidyn._deadline import check_time
+from epidyn._dynamics.slopes import Array, GrossEvaluator, all_vanish
 
 _ITERATIONS = 70
 _LONGEST_STEP = 2.5

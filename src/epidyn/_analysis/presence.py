@@ -9,7 +9,7 @@ from functools import cache
 
 import sympy
 
-from epidyn._analysis.field import Field
+from epidyn._dynamics.field import Field
 from epidyn._model.expressions import ZERO, Expr, names_in, nodes
 from epidyn._model.transfers import Transfer
 

@@ -15,7 +15,6 @@ from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, shortest
 from epidyn._analysis.disease_free import DiseaseFree
 from epidyn._analysis.infection import Infection
-from epidyn._analysis.linearisation import irreducible_blocks
 from epidyn._analysis.next_generation import (
     NextGeneration,
     NoReproductionNumber,
@@ -25,7 +24,8 @@ from epidyn._analysis.next_generation import (
 from epidyn._analysis.presence import reachable
 from epidyn._analysis.reproduction_formula import block_formula, symbolic_matrices
 from epidyn._analysis.state_formulas import Formulas
-from epidyn._analysis.symbolic import attempts
+from epidyn._dynamics.linearisation import irreducible_blocks
+from epidyn._dynamics.symbolic import attempts
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr
 from epidyn._results import Fixed

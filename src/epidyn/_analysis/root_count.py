@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from epidyn._analysis.linearisation import Linearisation
-from epidyn._analysis.slopes import Array
 from epidyn._deadline import check_time
+from epidyn._dynamics.linearisation import Linearisation
+from epidyn._dynamics.slopes import Array
 
 _MOST_ENTRIES = 2e7
 _MOST_REFINEMENTS = 45

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epidyn._analysis.delay_roots import delay_roots
-from epidyn._analysis.field import Field, State
-from epidyn._analysis.linearisation import Linearisation, irreducible_blocks, linearised
 from epidyn._analysis.root_count import count_unstable
-from epidyn._analysis.slopes import Array, all_vanish, smooth_at
+from epidyn._dynamics.field import Field, State
+from epidyn._dynamics.linearisation import Linearisation, irreducible_blocks, linearised
+from epidyn._dynamics.slopes import Array, all_vanish, smooth_at
 
 _NUDGE = 1e-11
 _MOST_DELAY_ROOTS = 20

@@ -10,7 +10,7 @@ from functools import cached_property
 import networkx
 import sympy
 
-from epidyn._analysis.field import Field
+from epidyn._dynamics.field import Field
 from epidyn._errors import listing
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, names_in, nodes, rewriter, symbol
 from epidyn._model.model import input_names, output_names

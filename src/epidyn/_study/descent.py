@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._study.likelihood import FINE, ROUGH, Likelihood
 
 _LONGEST_STEP = 0.25

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
 from epidyn._results import Fixed, Notice, frozen
 from epidyn._study.estimation import Optimum

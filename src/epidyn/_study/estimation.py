@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import ComputationError
 from epidyn._study import identifiability
 from epidyn._study.descent import Descent

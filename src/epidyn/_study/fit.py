@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
 from epidyn._data.series import Data, moment
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._language.rewriting import save_model
 from epidyn._model.model import Model, files_of, require_model

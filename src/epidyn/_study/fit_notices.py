@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
 from epidyn._data.cautions import is_running_total
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import listing
 from epidyn._results import Notice
 from epidyn._study.estimation import Optimum

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
 from epidyn._data.cautions import is_running_total
+from epidyn._dynamics.slopes import Array
 from epidyn._results import Fixed, frozen
 from epidyn._study.descent import Descent
 from epidyn._study.estimation import Optimum

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from epidyn._analysis.linearisation import irreducible_blocks
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.linearisation import irreducible_blocks
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import listing
 from epidyn._study.likelihood import Likelihood
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._model.model import Model
 from epidyn._solve.problem import LANES, Outputs, Problem
 from epidyn._study.noise import NOISES, Noise, Terms

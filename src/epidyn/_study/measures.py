@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import sympy
 
-from epidyn._analysis.field import Field
 from epidyn._analysis.infection import Infection, find_infection
+from epidyn._dynamics.field import Field
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
 from epidyn._model.model import Model, require_output

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
 from epidyn._model.expressions import symbol
 from epidyn._model.model import Model

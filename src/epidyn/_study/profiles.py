@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._study.descent import Descent
 from epidyn._study.likelihood import Likelihood
 

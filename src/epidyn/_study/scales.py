@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model, require_input

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import ComputationError, InputError, listing, suggestion
 from epidyn._model.expressions import Expr, names_in
 from epidyn._model.model import Model, require_input, require_model

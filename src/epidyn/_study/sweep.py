@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epidyn._analysis.slopes import Array
+from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_values, with_order_parameter

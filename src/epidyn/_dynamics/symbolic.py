@@ -9,7 +9,7 @@ from typing import TypeVar
 import sympy
 
 from epidyn._algebra.budget import Budget, GaveUp
-from epidyn._analysis.field import Field
+from epidyn._dynamics.field import Field
 from epidyn._model.expressions import Expr, nodes, rewriter
 from epidyn._model.transfers import TermSplitter, summed
 

@@ -11,7 +11,7 @@ import sympy
 
 from epidyn._algebra.budget import GaveUp
 from epidyn._algebra.ring import rational
-from epidyn._analysis.field import Field
+from epidyn._dynamics.field import Field
 from epidyn._model.expressions import TIME, Expr, Past, exact, nodes, substituter, symbol, without_lags
 from epidyn._model.transfers import TermSplitter, summed
 

@@ -9,8 +9,8 @@ from functools import cached_property
 import networkx
 import numpy as np
 
-from epidyn._analysis.field import Field
-from epidyn._analysis.slopes import Array, linearise, smooth_at
+from epidyn._dynamics.field import Field
+from epidyn._dynamics.slopes import Array, linearise, smooth_at
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr, symbol
 

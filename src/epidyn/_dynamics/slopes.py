@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from epidyn._analysis.field import Field, State
 from epidyn._deadline import check_time
+from epidyn._dynamics.field import Field, State
 from epidyn._model.evaluation import Evaluator, as_float
 from epidyn._model.expressions import Expr, Past, rewriter, without_lags
 
