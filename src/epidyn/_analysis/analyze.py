@@ -9,12 +9,8 @@ from typing import TYPE_CHECKING
 import sympy
 
 from epidyn._analysis import analysis_notices as notices
-from epidyn._analysis.characteristic_formula import characteristic_formula, symbolic_jacobian
-from epidyn._analysis.critical_lags import LagEffect
-from epidyn._analysis.critical_order import critical_order
 from epidyn._analysis.disease_free import find_disease_free
 from epidyn._analysis.equilibria import Rest, find_equilibria, local_stability
-from epidyn._analysis.hurwitz import Factor, characteristic_factors
 from epidyn._analysis.infection import Infection, find_infection
 from epidyn._analysis.lag_effects import lag_effects
 from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
@@ -23,6 +19,10 @@ from epidyn._dynamics.field import Field
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
 from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._stability.characteristic_formula import characteristic_formula, symbolic_jacobian
+from epidyn._stability.critical_lags import LagEffect
+from epidyn._stability.critical_order import critical_order
+from epidyn._stability.hurwitz import Factor, characteristic_factors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

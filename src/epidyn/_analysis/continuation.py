@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epidyn._analysis.balance import Balance
-from epidyn._analysis.stability import Block, split, unstable_roots
 from epidyn._dynamics.field import State
 from epidyn._dynamics.linearisation import linearised
 from epidyn._dynamics.slopes import Array, linearise
 from epidyn._model.expressions import symbol
+from epidyn._stability.local import Block, split, unstable_roots
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.3, 1e-7
 _LEAST_COSINE = 0.98

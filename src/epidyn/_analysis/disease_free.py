@@ -13,8 +13,8 @@ from epidyn._analysis.exact_search import Found, exact_solutions
 from epidyn._analysis.infection import Infection
 from epidyn._analysis.numerical_search import numerical_solutions
 from epidyn._analysis.presence import reachable
-from epidyn._analysis.stability import stability_of
 from epidyn._model.expressions import ZERO, Expr, symbol
+from epidyn._stability.local import stability_of
 
 
 @dataclass(frozen=True)

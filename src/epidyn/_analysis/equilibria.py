@@ -15,8 +15,8 @@ from epidyn._analysis.exact_search import Found, exact_solutions, is_same_state
 from epidyn._analysis.infection import Infection
 from epidyn._analysis.numerical_search import numerical_solutions
 from epidyn._analysis.presence import reachable
-from epidyn._analysis.stability import Stability, stability_of
 from epidyn._dynamics.conservation import conservation_laws
+from epidyn._stability.local import Stability, stability_of
 
 _MOST_GROUPS_IN_EVERY_MIX = 3
 _LIKE_A_CONTINUUM = 12

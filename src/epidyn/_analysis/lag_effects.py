@@ -10,13 +10,13 @@ import sympy
 
 from epidyn._analysis.balance import Balance
 from epidyn._analysis.continuation import Path, Point, crossings
-from epidyn._analysis.critical_lags import LagEffect, lag_effect
-from epidyn._analysis.frequency_polynomial import frequency_polynomial
-from epidyn._analysis.stability import Stability
 from epidyn._deadline import OutOfTime, check_time, time_limit
 from epidyn._dynamics.field import State
 from epidyn._language.notation import notation_for
 from epidyn._model.expressions import names_in
+from epidyn._stability.critical_lags import LagEffect, lag_effect
+from epidyn._stability.frequency_polynomial import frequency_polynomial
+from epidyn._stability.local import Stability
 
 _SECONDS = 3.0
 _MOST_UNSTABLE = 8

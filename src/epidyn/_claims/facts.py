@@ -13,7 +13,6 @@ from epidyn._analysis.equilibria import Rest, find_equilibria, local_stability
 from epidyn._analysis.infection import Infection, find_infection
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
-from epidyn._analysis.stability import Stability
 from epidyn._analysis.state_formulas import Formulas, state_formulas
 from epidyn._claims.judgement import Absent, Unknown
 from epidyn._deadline import check_time
@@ -24,6 +23,7 @@ from epidyn._model.model import Model
 from epidyn._proof.findings import Finding
 from epidyn._proof.global_stability import Landscape, disease_free_finding, endemic_finding
 from epidyn._proof.settings import Setting, settings
+from epidyn._stability.local import Stability
 
 
 class Facts:

@@ -9,12 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epidyn._analysis.bifurcation import bifurcation
-from epidyn._analysis.critical_lags import is_stable_for_all_lags
-from epidyn._analysis.critical_order import critical_order
 from epidyn._analysis.equilibria import Rest
-from epidyn._analysis.frequency_polynomial import frequency_polynomial, has_positive_root
 from epidyn._analysis.lag_effects import coefficient_names, lag_effects
-from epidyn._analysis.stability import Block
 from epidyn._claims import trials
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown, under
@@ -29,6 +25,10 @@ from epidyn._proof.checker.signs import Rejected, Signs
 from epidyn._proof.findings import Finding
 from epidyn._proof.global_stability import persists
 from epidyn._proof.settings import THESE_VALUES, settings
+from epidyn._stability.critical_lags import is_stable_for_all_lags
+from epidyn._stability.critical_order import critical_order
+from epidyn._stability.frequency_polynomial import frequency_polynomial, has_positive_root
+from epidyn._stability.local import Block
 
 _VERDICTS = {"proved": "holds", "refuted": "fails"}
 _MOST_TRIALS = 40

@@ -11,7 +11,6 @@ import numpy as np
 import sympy
 
 from epidyn._analysis.equilibria import Rest
-from epidyn._analysis.hurwitz import characteristic_factors
 from epidyn._analysis.lag_effects import lag_effects
 from epidyn._analysis.reproduction import threshold_formula
 from epidyn._claims.facts import Facts
@@ -22,6 +21,7 @@ from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, names_in, symbol
 from epidyn._model.ranges import fractions
 from epidyn._solve.simulation import simulate
+from epidyn._stability.hurwitz import characteristic_factors
 from epidyn._study.levers import elasticity_formula, to_threshold
 from epidyn._study.r0_function import R0Function
 

@@ -10,7 +10,6 @@ from epidyn._algebra.budget import GaveUp
 from epidyn._analysis.disease_free import DiseaseFree
 from epidyn._analysis.equilibria import Rest
 from epidyn._analysis.infection import Infection
-from epidyn._analysis.stability import Stability
 from epidyn._analysis.state_formulas import state_formulas
 from epidyn._errors import listing
 from epidyn._model.expressions import Expr, initial_name
@@ -27,6 +26,7 @@ from epidyn._proof.quadratic_search import quadratic_candidates
 from epidyn._proof.settings import THESE_VALUES, Setting, ancestors, with_totals, without_running_totals
 from epidyn._proof.volterra_search import volterra_candidates
 from epidyn._results import Fixed
+from epidyn._stability.local import Stability
 
 
 @dataclass(frozen=True)

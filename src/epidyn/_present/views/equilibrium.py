@@ -20,8 +20,8 @@ from epidyn._present.typesetting import Typesetter, figure, where
 
 if TYPE_CHECKING:
     from epidyn._analysis.analyze import Equilibrium
-    from epidyn._analysis.critical_lags import LagEffect
-    from epidyn._analysis.hurwitz import Factor
+    from epidyn._stability.critical_lags import LagEffect
+    from epidyn._stability.hurwitz import Factor
 
 _LARGEST_MATRIX = 9
 _MOST_FORMULAS = 30

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from epidyn._analysis.root_count import highest_frequency, smallest_modulus
 from epidyn._dynamics.linearisation import Linearisation
 from epidyn._dynamics.slopes import Array
+from epidyn._stability.root_count import highest_frequency, smallest_modulus
 
 _LARGEST_MATRIX = 700
 _MOST_GUESSES = 60

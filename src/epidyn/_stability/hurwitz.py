@@ -9,7 +9,7 @@ from typing import Any
 import flint
 
 from epidyn._algebra.ring import rational
-from epidyn._analysis.stability import Block
+from epidyn._stability.local import Block
 
 _LARGEST_BLOCK = 16
 

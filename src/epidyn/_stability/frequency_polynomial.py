@@ -8,9 +8,9 @@ import flint
 import numpy as np
 
 from epidyn._algebra.ring import rational
-from epidyn._analysis.stability import Block
 from epidyn._dynamics.slopes import Array
 from epidyn._model.expressions import Expr
+from epidyn._stability.local import Block
 
 _LARGEST_BLOCK = 16
 _ROUNDING = 1e-13

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epidyn._analysis.root_count import axis_points, highest_frequency, smallest_modulus
-from epidyn._analysis.stability import Block, unstable_roots
 from epidyn._dynamics.slopes import Array
 from epidyn._model.expressions import Expr
+from epidyn._stability.local import Block, unstable_roots
+from epidyn._stability.root_count import axis_points, highest_frequency, smallest_modulus
 
 _MOST_CROSSINGS = 2000
 _MOST_SWITCHES = 9

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epidyn._analysis.delay_roots import delay_roots
-from epidyn._analysis.root_count import count_unstable
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.linearisation import Linearisation, irreducible_blocks, linearised
 from epidyn._dynamics.slopes import Array, all_vanish, smooth_at
+from epidyn._stability.delay_roots import delay_roots
+from epidyn._stability.root_count import count_unstable
 
 _NUDGE = 1e-11
 _MOST_DELAY_ROOTS = 20

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epidyn._analysis.stability import Block, unstable_roots
+from epidyn._stability.local import Block, unstable_roots
 
 _ORDERS = np.linspace(0.05, 1, 39)
 

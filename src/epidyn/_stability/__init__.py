@@ -1,0 +1,1 @@
+"""Local stability: eigenvalues, the roots of equations with lags, and the lags and orders at which it changes."""
