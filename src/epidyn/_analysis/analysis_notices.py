@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 from epidyn._analysis.disease_free import DiseaseFree, numbers
 from epidyn._analysis.equilibria import Rest
-from epidyn._analysis.infection import Infection
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._dynamics.conservation import holds_for_all_values
 from epidyn._dynamics.field import Field
 from epidyn._errors import listing
+from epidyn._infection.inference import Infection
 from epidyn._language.notation import notation_for
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices

@@ -11,11 +11,11 @@ import sympy
 from epidyn._analysis import analysis_notices as notices
 from epidyn._analysis.disease_free import find_disease_free
 from epidyn._analysis.equilibria import Rest, find_equilibria, local_stability
-from epidyn._analysis.infection import Infection, find_infection
 from epidyn._analysis.lag_effects import lag_effects
 from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
 from epidyn._analysis.state_formulas import Formulas, state_formulas
 from epidyn._dynamics.field import Field
+from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
 from epidyn._results import Fixed, Notice, Result, presenter

@@ -12,12 +12,12 @@ from epidyn._analysis.balance import Balance
 from epidyn._analysis.continuation import Path, Point
 from epidyn._analysis.disease_free import DiseaseFree, find_disease_free
 from epidyn._analysis.equilibria import Rest, find_equilibria, neutral_directions
-from epidyn._analysis.infection import Infection, find_infection
 from epidyn._analysis.normal_form import NormalForm
-from epidyn._analysis.presence import reachable
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._errors import InputError
+from epidyn._infection.inference import Infection, find_infection
+from epidyn._infection.presence import reachable
 from epidyn._model.model import Model
 
 # Irregular, so that no seed falls on a round number where the model may be degenerate.

@@ -10,9 +10,9 @@ import sympy
 from epidyn._algebra.budget import GaveUp
 from epidyn._analysis.balance import Balance
 from epidyn._analysis.exact_search import Found, exact_solutions
-from epidyn._analysis.infection import Infection
 from epidyn._analysis.numerical_search import numerical_solutions
-from epidyn._analysis.presence import reachable
+from epidyn._infection.inference import Infection
+from epidyn._infection.presence import reachable
 from epidyn._model.expressions import ZERO, Expr, symbol
 from epidyn._stability.local import stability_of
 

@@ -12,10 +12,10 @@ from epidyn._algebra.budget import GaveUp
 from epidyn._analysis.balance import Balance
 from epidyn._analysis.disease_free import DiseaseFree
 from epidyn._analysis.exact_search import Found, exact_solutions, is_same_state
-from epidyn._analysis.infection import Infection
 from epidyn._analysis.numerical_search import numerical_solutions
-from epidyn._analysis.presence import reachable
 from epidyn._dynamics.conservation import conservation_laws
+from epidyn._infection.inference import Infection
+from epidyn._infection.presence import reachable
 from epidyn._stability.local import Stability, stability_of
 
 _MOST_GROUPS_IN_EVERY_MIX = 3

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from epidyn._algebra.budget import GaveUp
 from epidyn._analysis.disease_free import DiseaseFree
 from epidyn._analysis.equilibria import Rest
-from epidyn._analysis.infection import Infection
 from epidyn._analysis.state_formulas import state_formulas
 from epidyn._errors import listing
+from epidyn._infection.inference import Infection
 from epidyn._model.expressions import Expr, initial_name
 from epidyn._proof import arguments, lyapunov_arguments
 from epidyn._proof.checker.convergence import check_disease_free, check_extinction

@@ -10,10 +10,10 @@ from epidyn._analysis import starts
 from epidyn._analysis.analysis_notices import field_notices
 from epidyn._analysis.disease_free import find_disease_free
 from epidyn._analysis.equilibria import find_equilibria, local_stability, titles
-from epidyn._analysis.infection import Infection, find_infection
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.field import Field
 from epidyn._errors import InputError
+from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
 from epidyn._proof import well_posedness

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import sympy
 
-from epidyn._analysis.infection import Infection, find_infection
 from epidyn._dynamics.field import Field
 from epidyn._errors import InputError, listing, suggestion
+from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
 from epidyn._model.model import Model, require_output
 from epidyn._model.transfers import find_transfers

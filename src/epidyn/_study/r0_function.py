@@ -9,13 +9,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from epidyn._analysis.disease_free import find_disease_free
-from epidyn._analysis.infection import find_infection
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._analysis.reproduction import reproduction_number
 from epidyn._analysis.state_formulas import state_formulas
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError
+from epidyn._infection.inference import find_infection
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model

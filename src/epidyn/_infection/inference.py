@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import networkx
 import sympy
 
-from epidyn._analysis.presence import Gain, find_gains, reachable
 from epidyn._dynamics.field import Field
 from epidyn._errors import InputError, listing
+from epidyn._infection.presence import Gain, find_gains, reachable
 from epidyn._language.notation import notation_for
 from epidyn._model.expressions import Expr, symbol
 

@@ -1,0 +1,1 @@
+"""Which compartments are infected, and which of their gains are new infections."""
