@@ -5,11 +5,11 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
-from epidyn._analysis.disease_free import DiseaseFree, numbers
-from epidyn._analysis.equilibria import Rest
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._dynamics.conservation import holds_for_all_values
 from epidyn._dynamics.field import Field
+from epidyn._equilibria.disease_free import DiseaseFree, numbers
+from epidyn._equilibria.search import Rest
 from epidyn._errors import listing
 from epidyn._infection.inference import Infection
 from epidyn._language.notation import notation_for

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import sympy
 
 from epidyn._analysis import analysis_notices as notices
-from epidyn._analysis.disease_free import find_disease_free
-from epidyn._analysis.equilibria import Rest, find_equilibria, local_stability
 from epidyn._analysis.lag_effects import lag_effects
 from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
-from epidyn._analysis.state_formulas import Formulas, state_formulas
 from epidyn._dynamics.field import Field
+from epidyn._equilibria.disease_free import find_disease_free
+from epidyn._equilibria.formulas import Formulas, state_formulas
+from epidyn._equilibria.search import Rest, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model

@@ -17,9 +17,9 @@ from epidyn._analysis.continuation import Point, crossings
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._analysis.normal_form import normal_form, normal_form_formulas
 from epidyn._analysis.reproduction import reproduction_number, threshold_formula
-from epidyn._analysis.state_formulas import state_formulas
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.slopes import Array
+from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, require_input, require_model

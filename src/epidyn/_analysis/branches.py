@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from epidyn._algebra.budget import GaveUp
-from epidyn._analysis.balance import Balance
 from epidyn._analysis.continuation import Path, Point
-from epidyn._analysis.disease_free import DiseaseFree, find_disease_free
-from epidyn._analysis.equilibria import Rest, find_equilibria, neutral_directions
 from epidyn._analysis.normal_form import NormalForm
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
+from epidyn._equilibria.balance import Balance
+from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
+from epidyn._equilibria.search import Rest, find_equilibria, neutral_directions
 from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._infection.presence import reachable

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidyn._analysis.balance import Balance
 from epidyn._dynamics.field import State
 from epidyn._dynamics.linearisation import linearised
 from epidyn._dynamics.slopes import Array, linearise
+from epidyn._equilibria.balance import Balance
 from epidyn._model.expressions import symbol
 from epidyn._stability.local import Block, split, unstable_roots
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from epidyn._analysis.balance import Balance
 from epidyn._analysis.continuation import Path, Point, crossings
 from epidyn._deadline import OutOfTime, check_time, time_limit
 from epidyn._dynamics.field import State
+from epidyn._equilibria.balance import Balance
 from epidyn._language.notation import notation_for
 from epidyn._model.expressions import names_in
 from epidyn._stability.critical_lags import LagEffect, lag_effect

@@ -14,10 +14,10 @@ from epidyn._algebra import matrices
 from epidyn._algebra.budget import Budget
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
-from epidyn._analysis.balance import Balance
 from epidyn._dynamics.linearisation import irreducible_blocks
 from epidyn._dynamics.slopes import curvature, linearise, smooth_at
 from epidyn._dynamics.symbolic import LONGEST_FORM, attempts, collected, derivatives, is_small
+from epidyn._equilibria.balance import Balance
 from epidyn._infection.inference import Infection
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import ONE, Expr, substituter, symbol

@@ -13,7 +13,6 @@ import sympy
 from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, shortest
-from epidyn._analysis.disease_free import DiseaseFree
 from epidyn._analysis.next_generation import (
     NextGeneration,
     NoReproductionNumber,
@@ -21,9 +20,10 @@ from epidyn._analysis.next_generation import (
     next_generation,
 )
 from epidyn._analysis.reproduction_formula import block_formula, symbolic_matrices
-from epidyn._analysis.state_formulas import Formulas
 from epidyn._dynamics.linearisation import irreducible_blocks
 from epidyn._dynamics.symbolic import attempts
+from epidyn._equilibria.disease_free import DiseaseFree
+from epidyn._equilibria.formulas import Formulas
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
 from epidyn._model.evaluation import Evaluator

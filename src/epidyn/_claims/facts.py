@@ -8,14 +8,14 @@ from typing import Any
 
 import sympy
 
-from epidyn._analysis.disease_free import DiseaseFree, find_disease_free
-from epidyn._analysis.equilibria import Rest, find_equilibria, local_stability
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
-from epidyn._analysis.state_formulas import Formulas, state_formulas
 from epidyn._claims.judgement import Absent, Unknown
 from epidyn._deadline import check_time
 from epidyn._dynamics.field import Field
+from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
+from epidyn._equilibria.formulas import Formulas, state_formulas
+from epidyn._equilibria.search import Rest, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.assertions import COMPUTED_R0, TOTAL
 from epidyn._model.expressions import TIME, Expr, nodes, symbol

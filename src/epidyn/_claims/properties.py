@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from epidyn._analysis.bifurcation import bifurcation
-from epidyn._analysis.equilibria import Rest
 from epidyn._analysis.lag_effects import coefficient_names, lag_effects
 from epidyn._claims import trials
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown, under
 from epidyn._claims.readings import threshold
 from epidyn._claims.threshold_theorem import r0_decides
+from epidyn._equilibria.search import Rest
 from epidyn._errors import InputError
 from epidyn._model.assertions import Assertion
 from epidyn._model.expressions import names_in, symbol

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from epidyn._analysis.equilibria import Rest
 from epidyn._analysis.lag_effects import lag_effects
 from epidyn._analysis.reproduction import threshold_formula
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import is_zero, is_zero_at_roots
 from epidyn._claims.judgement import Absent, Unknown
+from epidyn._equilibria.search import Rest
 from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, names_in, symbol

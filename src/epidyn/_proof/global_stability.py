@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from epidyn._algebra.budget import GaveUp
-from epidyn._analysis.disease_free import DiseaseFree
-from epidyn._analysis.equilibria import Rest
-from epidyn._analysis.state_formulas import state_formulas
+from epidyn._equilibria.disease_free import DiseaseFree
+from epidyn._equilibria.formulas import state_formulas
+from epidyn._equilibria.search import Rest
 from epidyn._errors import listing
 from epidyn._infection.inference import Infection
 from epidyn._model.expressions import Expr, initial_name

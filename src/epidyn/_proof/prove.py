@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from epidyn._analysis import starts
 from epidyn._analysis.analysis_notices import field_notices
-from epidyn._analysis.disease_free import find_disease_free
-from epidyn._analysis.equilibria import find_equilibria, local_stability, titles
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.field import Field
+from epidyn._equilibria import starts
+from epidyn._equilibria.disease_free import find_disease_free
+from epidyn._equilibria.search import find_equilibria, local_stability, titles
 from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.model import Model, require_model

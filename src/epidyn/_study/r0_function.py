@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epidyn._analysis.disease_free import find_disease_free
 from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._analysis.reproduction import reproduction_number
-from epidyn._analysis.state_formulas import state_formulas
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.slopes import Array
+from epidyn._equilibria.disease_free import find_disease_free
+from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
 from epidyn._infection.inference import find_infection
 from epidyn._model.evaluation import Evaluator

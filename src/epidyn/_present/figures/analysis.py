@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from epidyn._analysis.equilibria import titles
+from epidyn._equilibria.search import titles
 from epidyn._model.notices import order_value
 from epidyn._present.figures.style import BLUE, GREY, ORANGE, Picture, label, panels, styled
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from epidyn._analysis.equilibria import titles
+from epidyn._equilibria.search import titles
 from epidyn._language.notation import notation_for
 from epidyn._model.expressions import names_in
 from epidyn._present.document import (

@@ -8,9 +8,9 @@ import networkx
 import sympy
 
 from epidyn._algebra.budget import GaveUp
-from epidyn._analysis.balance import Balance
-from epidyn._analysis.exact_search import Found, exact_solutions
-from epidyn._analysis.numerical_search import numerical_solutions
+from epidyn._equilibria.balance import Balance
+from epidyn._equilibria.exact_search import Found, exact_solutions
+from epidyn._equilibria.numerical_search import numerical_solutions
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
 from epidyn._model.expressions import ZERO, Expr, symbol

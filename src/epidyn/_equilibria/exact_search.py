@@ -13,9 +13,9 @@ from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.elimination import Elimination
 from epidyn._algebra.real_roots import nonnegative_solutions
 from epidyn._algebra.ring import Ring
-from epidyn._analysis.balance import Balance
 from epidyn._dynamics.field import BRANCHING, Field, State
 from epidyn._dynamics.slopes import all_vanish
+from epidyn._equilibria.balance import Balance
 from epidyn._model.expressions import Expr, names_in, nodes, rewriter, symbol
 
 _WORK = 6e6

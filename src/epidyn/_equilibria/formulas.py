@@ -13,11 +13,11 @@ from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.elimination import Elimination
 from epidyn._algebra.ring import Quotient, Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
-from epidyn._analysis.balance import Balance
-from epidyn._analysis.exact_search import with_named_denominators
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import smooth_at
 from epidyn._dynamics.symbolic import LONGEST_FORM, attempts, collected, is_small
+from epidyn._equilibria.balance import Balance
+from epidyn._equilibria.exact_search import with_named_denominators
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
 from epidyn._model.expressions import ZERO, Expr, substituter, symbol

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from epidyn._algebra.budget import GaveUp
-from epidyn._analysis.balance import Balance
-from epidyn._analysis.disease_free import DiseaseFree
-from epidyn._analysis.exact_search import Found, exact_solutions, is_same_state
-from epidyn._analysis.numerical_search import numerical_solutions
 from epidyn._dynamics.conservation import conservation_laws
+from epidyn._equilibria.balance import Balance
+from epidyn._equilibria.disease_free import DiseaseFree
+from epidyn._equilibria.exact_search import Found, exact_solutions, is_same_state
+from epidyn._equilibria.numerical_search import numerical_solutions
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
 from epidyn._stability.local import Stability, stability_of

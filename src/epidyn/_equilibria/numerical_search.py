@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epidyn._analysis.balance import Balance
-from epidyn._analysis.exact_search import is_same_state
 from epidyn._deadline import check_time
 from epidyn._dynamics.slopes import Array, GrossEvaluator, all_vanish
+from epidyn._equilibria.balance import Balance
+from epidyn._equilibria.exact_search import is_same_state
 
 _ITERATIONS = 70
 _LONGEST_STEP = 2.5
