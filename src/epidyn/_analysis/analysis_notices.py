@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 
-from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._dynamics.conservation import holds_for_all_values
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import DiseaseFree, numbers
@@ -15,6 +14,7 @@ from epidyn._infection.inference import Infection
 from epidyn._language.notation import notation_for
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices
+from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._results import Notice
 
 

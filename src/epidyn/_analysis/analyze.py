@@ -10,7 +10,6 @@ import sympy
 
 from epidyn._analysis import analysis_notices as notices
 from epidyn._analysis.lag_effects import lag_effects
-from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
@@ -18,6 +17,7 @@ from epidyn._equilibria.search import Rest, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
+from epidyn._r0.number import ReproductionNumber, reproduction_number
 from epidyn._results import Fixed, Notice, Result, presenter
 from epidyn._stability.characteristic_formula import characteristic_formula, symbolic_jacobian
 from epidyn._stability.critical_lags import LagEffect

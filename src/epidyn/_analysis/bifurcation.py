@@ -14,9 +14,7 @@ import numpy as np
 from epidyn._analysis.analysis_notices import field_notices
 from epidyn._analysis.branches import Atlas, Traced, explore_around
 from epidyn._analysis.continuation import Point, crossings
-from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
 from epidyn._analysis.normal_form import normal_form, normal_form_formulas
-from epidyn._analysis.reproduction import reproduction_number, threshold_formula
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.slopes import Array
 from epidyn._equilibria.formulas import state_formulas
@@ -24,6 +22,8 @@ from epidyn._errors import InputError
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import checked_range, with_order_parameter
+from epidyn._r0.next_generation import NoReproductionNumber, next_generation
+from epidyn._r0.number import reproduction_number, threshold_formula
 from epidyn._results import Fixed, Notice, Result, frozen, presenter
 
 if TYPE_CHECKING:

@@ -8,8 +8,6 @@ from typing import Any
 
 import sympy
 
-from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
-from epidyn._analysis.reproduction import ReproductionNumber, reproduction_number
 from epidyn._claims.judgement import Absent, Unknown
 from epidyn._deadline import check_time
 from epidyn._dynamics.field import Field
@@ -23,6 +21,8 @@ from epidyn._model.model import Model
 from epidyn._proof.findings import Finding
 from epidyn._proof.global_stability import Landscape, disease_free_finding, endemic_finding
 from epidyn._proof.settings import Setting, settings
+from epidyn._r0.next_generation import NoReproductionNumber, next_generation
+from epidyn._r0.number import ReproductionNumber, reproduction_number
 from epidyn._stability.local import Stability
 
 

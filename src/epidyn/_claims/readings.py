@@ -11,7 +11,6 @@ import numpy as np
 import sympy
 
 from epidyn._analysis.lag_effects import lag_effects
-from epidyn._analysis.reproduction import threshold_formula
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import is_zero, is_zero_at_roots
 from epidyn._claims.judgement import Absent, Unknown
@@ -20,10 +19,11 @@ from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, names_in, symbol
 from epidyn._model.ranges import fractions
+from epidyn._r0.many_draws import R0Function
+from epidyn._r0.number import threshold_formula
+from epidyn._r0.response import elasticity_formula, to_threshold
 from epidyn._solve.simulation import simulate
 from epidyn._stability.hurwitz import characteristic_factors
-from epidyn._study.levers import elasticity_formula, to_threshold
-from epidyn._study.r0_function import R0Function
 
 _ROUNDING = 1e-9
 

@@ -17,12 +17,12 @@ from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import order_value
 from epidyn._model.ranges import as_values, with_order_parameter
 from epidyn._model.validity import constant_values
+from epidyn._r0.many_draws import r0_at
 from epidyn._results import Fixed, Notice, Result, presenter
 from epidyn._solve.simulation import Simulation, simulate_as_rates
 from epidyn._solve.times import end_time
 from epidyn._study.measures import R0, Measure, infection_of, read_measures, usual_measures
 from epidyn._study.measuring import Measuring, time_notices
-from epidyn._study.r0_function import r0_at
 from epidyn._study.workers import Workers
 
 if TYPE_CHECKING:

@@ -15,13 +15,13 @@ from epidyn._model.expressions import symbol
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices, order_value
 from epidyn._model.validity import constant_values
+from epidyn._r0.many_draws import R0Function
 from epidyn._results import Notice
 from epidyn._solve.failures import STATUS_NAMES
 from epidyn._solve.kernels import records
 from epidyn._solve.problem import LANES, Outputs, Problem
 from epidyn._solve.times import end_time
 from epidyn._study.measures import INFECTIONS, R0, Measure, quantity
-from epidyn._study.r0_function import R0Function
 from epidyn._study.workers import Workers
 
 DEFAULT_RTOL = 1e-8

@@ -15,12 +15,13 @@ from epidyn._model.expressions import Expr, names_in
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter
 from epidyn._model.validity import constant_values
+from epidyn._r0 import response as levers
+from epidyn._r0.many_draws import R0Function
 from epidyn._results import Fixed, Notice, Result, presenter
-from epidyn._study import indices, levers
+from epidyn._study import indices
 from epidyn._study.indices import Index
 from epidyn._study.measures import R0, Measure, read_measures
 from epidyn._study.measuring import measure_draws, require_draws, time_notices
-from epidyn._study.r0_function import R0Function
 from epidyn._study.workers import Workers
 
 if TYPE_CHECKING:

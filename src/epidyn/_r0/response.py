@@ -16,7 +16,7 @@ from epidyn._dynamics.slopes import Array
 from epidyn._dynamics.symbolic import LONGEST_FORM, attempts
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr, symbol
-from epidyn._study.r0_function import R0Function
+from epidyn._r0.many_draws import R0Function
 
 _CURVE_POINTS = 61
 _FACTORS = np.geomspace(1e-6, 1e6, 241)

@@ -12,10 +12,10 @@ from epidyn._algebra import matrices
 from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.ring import Quotient, Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
-from epidyn._analysis.next_generation import NextGeneration
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.symbolic import LONGEST_FORM, attempts, collected, derivatives, is_small
 from epidyn._model.expressions import Expr, substituter, symbol
+from epidyn._r0.next_generation import NextGeneration
 
 Table = list[list[Expr]]
 

@@ -13,13 +13,6 @@ import sympy
 from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, shortest
-from epidyn._analysis.next_generation import (
-    NextGeneration,
-    NoReproductionNumber,
-    elasticities,
-    next_generation,
-)
-from epidyn._analysis.reproduction_formula import block_formula, symbolic_matrices
 from epidyn._dynamics.linearisation import irreducible_blocks
 from epidyn._dynamics.symbolic import attempts
 from epidyn._equilibria.disease_free import DiseaseFree
@@ -28,6 +21,13 @@ from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr
+from epidyn._r0.formula import block_formula, symbolic_matrices
+from epidyn._r0.next_generation import (
+    NextGeneration,
+    NoReproductionNumber,
+    elasticities,
+    next_generation,
+)
 from epidyn._results import Fixed
 
 _MOST_PARTS = 12

@@ -8,8 +8,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epidyn._analysis.next_generation import NoReproductionNumber, next_generation
-from epidyn._analysis.reproduction import reproduction_number
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.slopes import Array
 from epidyn._equilibria.disease_free import find_disease_free
@@ -20,6 +18,8 @@ from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model
 from epidyn._progress import progress
+from epidyn._r0.next_generation import NoReproductionNumber, next_generation
+from epidyn._r0.number import reproduction_number
 
 _SPOT_CHECKS = 3
 _MOST_RETRIED = 100

@@ -1,0 +1,1 @@
+"""The basic reproduction number: its matrices, its value and its formula."""
