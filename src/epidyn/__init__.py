@@ -11,8 +11,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from epidyn._analysis.analyze import Analysis, analyze
-    from epidyn._analysis.bifurcation import Bifurcation, bifurcation
     from epidyn._analysis.portrait import Portrait, portrait
+    from epidyn._bifurcation.bifurcation import Bifurcation, bifurcation
     from epidyn._catalog import load, models
     from epidyn._claims.check import Checks, check
     from epidyn._commands.convert import Conversion, convert
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "_analysis.analyze": ("Analysis", "analyze"),
-    "_analysis.bifurcation": ("Bifurcation", "bifurcation"),
+    "_bifurcation.bifurcation": ("Bifurcation", "bifurcation"),
     "_analysis.portrait": ("Portrait", "portrait"),
     "_catalog": ("load", "models"),
     "_claims.check": ("Checks", "check"),

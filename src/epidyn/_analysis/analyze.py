@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import sympy
 
 from epidyn._analysis import analysis_notices as notices
-from epidyn._analysis.lag_effects import lag_effects
+from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas

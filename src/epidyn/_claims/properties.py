@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from epidyn._analysis.bifurcation import bifurcation
-from epidyn._analysis.lag_effects import coefficient_names, lag_effects
+from epidyn._bifurcation.bifurcation import bifurcation
+from epidyn._bifurcation.lag_effects import coefficient_names, lag_effects
 from epidyn._claims import trials
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown, under

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from epidyn._analysis.lag_effects import lag_effects
+from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import is_zero, is_zero_at_roots
 from epidyn._claims.judgement import Absent, Unknown

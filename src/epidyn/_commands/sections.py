@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from epidyn._analysis.analyze import Analysis, analyze
-from epidyn._analysis.bifurcation import bifurcation
 from epidyn._analysis.portrait import portrait
+from epidyn._bifurcation.bifurcation import bifurcation
 from epidyn._claims.check import check
 from epidyn._commands.show import show
 from epidyn._deadline import time_limit

@@ -11,7 +11,7 @@ from epidyn._present.document import Block, Equation, Equations, Figure, Math, P
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
 
 if TYPE_CHECKING:
-    from epidyn._analysis.bifurcation import Bifurcation
+    from epidyn._bifurcation.bifurcation import Bifurcation
 
 _MEANINGS = {
     "forward": "forward: a small, stable endemic state appears as {} rises past 1",

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from epidyn._analysis.continuation import Path, Point, crossings
+from epidyn._bifurcation.continuation import Path, Point, crossings
 from epidyn._deadline import OutOfTime, check_time, time_limit
 from epidyn._dynamics.field import State
 from epidyn._equilibria.balance import Balance

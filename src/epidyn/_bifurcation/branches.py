@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from epidyn._algebra.budget import GaveUp
-from epidyn._analysis.continuation import Path, Point
-from epidyn._analysis.normal_form import NormalForm
+from epidyn._bifurcation.continuation import Path, Point
+from epidyn._bifurcation.normal_form import NormalForm
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance

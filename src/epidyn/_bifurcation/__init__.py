@@ -1,0 +1,1 @@
+"""How equilibria move, appear and change their stability as one input changes."""
