@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import sympy
 
-from epidyn._analysis import analysis_notices as notices
+from epidyn._analysis import notices
 from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import find_disease_free

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epidyn._analysis.analysis_notices import field_notices
+from epidyn._analysis.notices import field_notices
 from epidyn._bifurcation.branches import Atlas, Traced, explore_around
 from epidyn._bifurcation.continuation import Point, crossings
 from epidyn._bifurcation.normal_form import normal_form, normal_form_formulas

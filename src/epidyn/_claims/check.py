@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from epidyn._analysis.analysis_notices import field_notices
+from epidyn._analysis.notices import field_notices
 from epidyn._claims import properties, rates, relations
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from epidyn._analysis.analysis_notices import field_notices
+from epidyn._analysis.notices import field_notices
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.field import Field
 from epidyn._equilibria import starts
