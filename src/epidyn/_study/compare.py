@@ -21,9 +21,9 @@ from epidyn._r0.many_draws import r0_at
 from epidyn._results import Fixed, Notice, Result, presenter
 from epidyn._solve.simulation import Simulation, simulate_as_rates
 from epidyn._solve.times import end_time
+from epidyn._solve.workers import Workers
 from epidyn._study.measures import R0, Measure, infection_of, read_measures, usual_measures
 from epidyn._study.measuring import Measuring, time_notices
-from epidyn._study.workers import Workers
 
 if TYPE_CHECKING:
     import pandas

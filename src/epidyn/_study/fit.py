@@ -19,6 +19,7 @@ from epidyn._model.notices import model_notices
 from epidyn._model.ranges import ranged_names, with_order_parameter, without_order_parameter
 from epidyn._model.validity import constant_values
 from epidyn._results import Fixed, Notice, Result, frozen, presenter
+from epidyn._solve.workers import Workers
 from epidyn._study import fit_notices
 from epidyn._study.estimates import Estimate, Profile, estimates_of, profiles_of, r0_estimate
 from epidyn._study.estimation import estimate
@@ -27,7 +28,6 @@ from epidyn._study.likelihood import FINE, Likelihood
 from epidyn._study.noise import NOISES
 from epidyn._study.observations import Matched, Observations, match
 from epidyn._study.scales import scales_for
-from epidyn._study.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,11 +10,11 @@ import numpy as np
 from epidyn._data.cautions import is_running_total
 from epidyn._dynamics.slopes import Array
 from epidyn._results import Fixed, frozen
+from epidyn._solve.workers import Workers
 from epidyn._study.descent import Descent
 from epidyn._study.estimation import Optimum
 from epidyn._study.likelihood import FINE, ROUGH, Likelihood
 from epidyn._study.observations import Observations
-from epidyn._study.workers import Workers
 
 _DRAWS = 4000
 

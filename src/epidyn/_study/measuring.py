@@ -21,8 +21,8 @@ from epidyn._solve.failures import STATUS_NAMES
 from epidyn._solve.kernels import records
 from epidyn._solve.problem import LANES, Outputs, Problem
 from epidyn._solve.times import end_time
+from epidyn._solve.workers import Workers
 from epidyn._study.measures import INFECTIONS, R0, Measure, quantity
-from epidyn._study.workers import Workers
 
 DEFAULT_RTOL = 1e-8
 MOST_DRAWS = 20_000_000

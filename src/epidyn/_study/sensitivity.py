@@ -18,11 +18,11 @@ from epidyn._model.validity import constant_values
 from epidyn._r0 import response as levers
 from epidyn._r0.many_draws import R0Function
 from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._solve.workers import Workers
 from epidyn._study import indices
 from epidyn._study.indices import Index
 from epidyn._study.measures import R0, Measure, read_measures
 from epidyn._study.measuring import measure_draws, require_draws, time_notices
-from epidyn._study.workers import Workers
 
 if TYPE_CHECKING:
     import pandas
