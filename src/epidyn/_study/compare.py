@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from epidyn._errors import ComputationError, InputError
 from epidyn._language.changes import changed
+from epidyn._measures.definitions import R0, Measure, infection_of, read_measures, usual_measures
+from epidyn._measures.of_draws import Measuring, time_notices
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import order_value
@@ -22,8 +24,6 @@ from epidyn._results import Fixed, Notice, Result, presenter
 from epidyn._solve.simulation import Simulation, simulate_as_rates
 from epidyn._solve.times import end_time
 from epidyn._solve.workers import Workers
-from epidyn._study.measures import R0, Measure, infection_of, read_measures, usual_measures
-from epidyn._study.measuring import Measuring, time_notices
 
 if TYPE_CHECKING:
     import pandas

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError
+from epidyn._measures.definitions import read_measures, usual_measures
+from epidyn._measures.of_draws import measure_draws, require_draws
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_values, with_order_parameter
 from epidyn._results import Fixed, Notice, Result, frozen, presenter
 from epidyn._solve.workers import Workers
-from epidyn._study.measures import read_measures, usual_measures
-from epidyn._study.measuring import measure_draws, require_draws
 
 if TYPE_CHECKING:
     import pandas

@@ -11,6 +11,7 @@ import numpy as np
 
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
+from epidyn._measures.definitions import INFECTIONS, R0, Measure, quantity
 from epidyn._model.expressions import symbol
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices, order_value
@@ -22,7 +23,6 @@ from epidyn._solve.kernels import records
 from epidyn._solve.problem import LANES, Outputs, Problem
 from epidyn._solve.times import end_time
 from epidyn._solve.workers import Workers
-from epidyn._study.measures import INFECTIONS, R0, Measure, quantity
 
 DEFAULT_RTOL = 1e-8
 MOST_DRAWS = 20_000_000
