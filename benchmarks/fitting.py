@@ -11,9 +11,9 @@ from scipy.integrate import odeint
 from scipy.optimize import least_squares
 
 import epidyn
-from epidyn._study import estimation
-from epidyn._study.descent import Descent
-from epidyn._study.likelihood import FINE
+from epidyn._fitting import estimation
+from epidyn._fitting.descent import Descent
+from epidyn._fitting.likelihood import FINE
 
 FITS = 500
 WAVE = epidyn.parse(

@@ -21,13 +21,13 @@ if TYPE_CHECKING:
     from epidyn._commands.show import show
     from epidyn._data.series import Data, data
     from epidyn._errors import ComputationError, EpidynError, InputError
+    from epidyn._fitting.fit import Fit, fit
     from epidyn._language.reader import parse
     from epidyn._model.model import Model
     from epidyn._proof.prove import Proofs, prove
     from epidyn._solve.ensemble import Ensemble, simulate_many
     from epidyn._solve.simulation import Simulation, simulate
     from epidyn._study.compare import Comparison, compare
-    from epidyn._study.fit import Fit, fit
     from epidyn._study.sensitivity import Sensitivity, sensitivity
     from epidyn._study.sweep import Sweep, sweep
 
@@ -49,7 +49,7 @@ _HOMES = {
     "_solve.ensemble": ("Ensemble", "simulate_many"),
     "_solve.simulation": ("Simulation", "simulate"),
     "_study.compare": ("Comparison", "compare"),
-    "_study.fit": ("Fit", "fit"),
+    "_fitting.fit": ("Fit", "fit"),
     "_study.sensitivity": ("Sensitivity", "sensitivity"),
     "_study.sweep": ("Sweep", "sweep"),
 }

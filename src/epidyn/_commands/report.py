@@ -14,12 +14,12 @@ from epidyn._commands import sections
 from epidyn._commands.writing import page_and_article, require_folder, write_folder
 from epidyn._errors import ComputationError
 from epidyn._files import refuse_inputs
+from epidyn._fitting.fit import Fit, against_data, fit
 from epidyn._language.rewriting import source_text
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._present.document import Block, Document, Heading, Items, Listing, Paragraph, Text
 from epidyn._present.figures.printer import Printer
 from epidyn._results import Notice, Result
-from epidyn._study.fit import Fit, against_data, fit
 
 _ONLY_FOR_FITTING = ("free", "profile", "forecast", "holdout", "starts")
 _NOT_OF_THE_RESULT = ("threads", "scheduler")

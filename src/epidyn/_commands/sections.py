@@ -15,6 +15,7 @@ from epidyn._claims.check import check
 from epidyn._commands.show import show
 from epidyn._deadline import time_limit
 from epidyn._errors import EpidynError
+from epidyn._fitting.fit import Fit
 from epidyn._measures.of_draws import peaks_of
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model
@@ -26,7 +27,6 @@ from epidyn._present.views import portrait as portrait_view
 from epidyn._proof.prove import prove
 from epidyn._results import Notice
 from epidyn._solve.simulation import simulate_as_rates
-from epidyn._study.fit import Fit
 from epidyn._study.sensitivity import Sensitivity
 from epidyn._study.sensitivity import sensitivity as find_sensitivity
 

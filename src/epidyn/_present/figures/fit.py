@@ -26,7 +26,7 @@ from epidyn._present.figures.style import (
 from epidyn._present.figures.trajectories import from_zero
 
 if TYPE_CHECKING:
-    from epidyn._study.fit import Fit
+    from epidyn._fitting.fit import Fit
 
 _PROFILE_COLUMNS = 3
 

@@ -11,8 +11,8 @@ from epidyn._present.document import Block, Figure, Paragraph, Table, Text, join
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
 
 if TYPE_CHECKING:
-    from epidyn._study.estimates import Estimate
-    from epidyn._study.fit import Fit
+    from epidyn._fitting.estimates import Estimate
+    from epidyn._fitting.fit import Fit
 
 _NOISES = {"normal": "normal", "poisson": "Poisson", "negbin": "negative-binomial"}
 _MOST_FORECAST_ROWS = 14

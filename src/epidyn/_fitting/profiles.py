@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from epidyn._dynamics.slopes import Array
-from epidyn._study.descent import Descent
-from epidyn._study.likelihood import Likelihood
+from epidyn._fitting.descent import Descent
+from epidyn._fitting.likelihood import Likelihood
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.12

@@ -10,7 +10,7 @@ import numpy as np
 from epidyn._dynamics.linearisation import irreducible_blocks
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import listing
-from epidyn._study.likelihood import Likelihood
+from epidyn._fitting.likelihood import Likelihood
 
 _RTOL = 1e-12
 _VISIBLE = 2e-5

@@ -13,6 +13,14 @@ import numpy as np
 from epidyn._data.series import Data, moment
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing, suggestion
+from epidyn._fitting import notices as fit_notices
+from epidyn._fitting.estimates import Estimate, Profile, estimates_of, profiles_of, r0_estimate
+from epidyn._fitting.estimation import estimate
+from epidyn._fitting.forecast import Band, Score, bands, scores
+from epidyn._fitting.likelihood import FINE, Likelihood
+from epidyn._fitting.noise import NOISES
+from epidyn._fitting.observations import Matched, Observations, match
+from epidyn._fitting.scales import scales_for
 from epidyn._language.rewriting import save_model
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
@@ -20,14 +28,6 @@ from epidyn._model.ranges import ranged_names, with_order_parameter, without_ord
 from epidyn._model.validity import constant_values
 from epidyn._results import Fixed, Notice, Result, frozen, presenter
 from epidyn._solve.workers import Workers
-from epidyn._study import fit_notices
-from epidyn._study.estimates import Estimate, Profile, estimates_of, profiles_of, r0_estimate
-from epidyn._study.estimation import estimate
-from epidyn._study.forecast import Band, Score, bands, scores
-from epidyn._study.likelihood import FINE, Likelihood
-from epidyn._study.noise import NOISES
-from epidyn._study.observations import Matched, Observations, match
-from epidyn._study.scales import scales_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from epidyn._dynamics.slopes import Array
+from epidyn._fitting.noise import NOISES, Noise, Terms
+from epidyn._fitting.observations import Observations
+from epidyn._fitting.scales import Scales
 from epidyn._model.model import Model
 from epidyn._solve.problem import LANES, Outputs, Problem
-from epidyn._study.noise import NOISES, Noise, Terms
-from epidyn._study.observations import Observations
-from epidyn._study.scales import Scales
 
 ROUGH, FINE = 1e-7, 1e-10
 # Far more than any curve that could fit takes: a hopeless start must not hold up the rest.

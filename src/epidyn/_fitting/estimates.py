@@ -10,11 +10,11 @@ import numpy as np
 
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
+from epidyn._fitting.estimation import Optimum
+from epidyn._fitting.identifiability import tangles
+from epidyn._fitting.likelihood import Likelihood
 from epidyn._r0.many_draws import R0Function, r0_at
 from epidyn._results import Fixed, Notice, frozen
-from epidyn._study.estimation import Optimum
-from epidyn._study.identifiability import tangles
-from epidyn._study.likelihood import Likelihood
 
 # An interval that runs into a bound says little once it spans this ratio, or this share of the range.
 _OPEN_RATIO, _OPEN_SHARE = 3.0, 0.5

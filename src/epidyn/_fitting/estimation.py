@@ -8,11 +8,11 @@ import numpy as np
 
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import ComputationError
+from epidyn._fitting import identifiability
+from epidyn._fitting.descent import Descent
+from epidyn._fitting.likelihood import FINE, ROUGH, Likelihood
+from epidyn._fitting.profiles import Profiling, Walk, threshold
 from epidyn._solve.workers import Workers
-from epidyn._study import identifiability
-from epidyn._study.descent import Descent
-from epidyn._study.likelihood import FINE, ROUGH, Likelihood
-from epidyn._study.profiles import Profiling, Walk, threshold
 
 _CANDIDATES_FOR_A_START = 16
 _MOST_RESTARTS = 3

@@ -9,12 +9,12 @@ import numpy as np
 
 from epidyn._data.cautions import is_running_total
 from epidyn._dynamics.slopes import Array
+from epidyn._fitting.descent import Descent
+from epidyn._fitting.estimation import Optimum
+from epidyn._fitting.likelihood import FINE, ROUGH, Likelihood
+from epidyn._fitting.observations import Observations
 from epidyn._results import Fixed, frozen
 from epidyn._solve.workers import Workers
-from epidyn._study.descent import Descent
-from epidyn._study.estimation import Optimum
-from epidyn._study.likelihood import FINE, ROUGH, Likelihood
-from epidyn._study.observations import Observations
 
 _DRAWS = 4000
 

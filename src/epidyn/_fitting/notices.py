@@ -9,9 +9,9 @@ import numpy as np
 from epidyn._data.cautions import is_running_total
 from epidyn._dynamics.slopes import Array
 from epidyn._errors import listing
+from epidyn._fitting.estimation import Optimum
+from epidyn._fitting.likelihood import Likelihood
 from epidyn._results import Notice
-from epidyn._study.estimation import Optimum
-from epidyn._study.likelihood import Likelihood
 
 _AT_BOUND = 1e-4
 _APART = 0.03
