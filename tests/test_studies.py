@@ -174,7 +174,7 @@ def test_failed_draws_do_not_bias_an_index_quietly():
 
 
 def test_prcc_against_residuals_of_ranks():
-    from epidyn._study.indices import partial_rank_correlations
+    from epidyn._sensitivity.indices import partial_rank_correlations
 
     inputs = np.random.default_rng(0).random((300, 3))
     outputs = np.exp(3 * inputs[:, 0]) - inputs[:, 1] * 5 + np.sin(40 * inputs[:, 2])

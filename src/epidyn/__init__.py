@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from epidyn._language.reader import parse
     from epidyn._model.model import Model
     from epidyn._proof.prove import Proofs, prove
+    from epidyn._sensitivity.sensitivity import Sensitivity, sensitivity
     from epidyn._solve.ensemble import Ensemble, simulate_many
     from epidyn._solve.simulation import Simulation, simulate
     from epidyn._study.compare import Comparison, compare
-    from epidyn._study.sensitivity import Sensitivity, sensitivity
     from epidyn._study.sweep import Sweep, sweep
 
 _HOMES = {
@@ -50,7 +50,7 @@ _HOMES = {
     "_solve.simulation": ("Simulation", "simulate"),
     "_study.compare": ("Comparison", "compare"),
     "_fitting.fit": ("Fit", "fit"),
-    "_study.sensitivity": ("Sensitivity", "sensitivity"),
+    "_sensitivity.sensitivity": ("Sensitivity", "sensitivity"),
     "_study.sweep": ("Sweep", "sweep"),
 }
 

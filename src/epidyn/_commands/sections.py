@@ -26,9 +26,9 @@ from epidyn._present.views import bifurcation as bifurcation_view
 from epidyn._present.views import portrait as portrait_view
 from epidyn._proof.prove import prove
 from epidyn._results import Notice
+from epidyn._sensitivity.sensitivity import Sensitivity
+from epidyn._sensitivity.sensitivity import sensitivity as find_sensitivity
 from epidyn._solve.simulation import simulate_as_rates
-from epidyn._study.sensitivity import Sensitivity
-from epidyn._study.sensitivity import sensitivity as find_sensitivity
 
 Found = TypeVar("Found")
 

@@ -24,7 +24,7 @@ from epidyn._present.figures.style import (
 )
 
 if TYPE_CHECKING:
-    from epidyn._study.sensitivity import Sensitivity
+    from epidyn._sensitivity.sensitivity import Sensitivity
 
 _MOST_CURVES = 16
 

@@ -13,8 +13,8 @@ from epidyn._present.document import Block, Equations, Figure, Math, Paragraph, 
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
 
 if TYPE_CHECKING:
-    from epidyn._study.indices import Interval
-    from epidyn._study.sensitivity import Sensitivity
+    from epidyn._sensitivity.indices import Interval
+    from epidyn._sensitivity.sensitivity import Sensitivity
 
 _MOST_ROWS = 40
 

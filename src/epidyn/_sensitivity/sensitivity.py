@@ -20,9 +20,9 @@ from epidyn._model.validity import constant_values
 from epidyn._r0 import response as levers
 from epidyn._r0.many_draws import R0Function
 from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._sensitivity import indices
+from epidyn._sensitivity.indices import Index
 from epidyn._solve.workers import Workers
-from epidyn._study import indices
-from epidyn._study.indices import Index
 
 if TYPE_CHECKING:
     import pandas

@@ -1,0 +1,1 @@
+"""Which parameters a measure depends on most."""
