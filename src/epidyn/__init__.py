@@ -25,11 +25,11 @@ if TYPE_CHECKING:
     from epidyn._language.reader import parse
     from epidyn._model.model import Model
     from epidyn._proof.prove import Proofs, prove
+    from epidyn._scenarios.compare import Comparison, compare
+    from epidyn._scenarios.sweep import Sweep, sweep
     from epidyn._sensitivity.sensitivity import Sensitivity, sensitivity
     from epidyn._solve.ensemble import Ensemble, simulate_many
     from epidyn._solve.simulation import Simulation, simulate
-    from epidyn._study.compare import Comparison, compare
-    from epidyn._study.sweep import Sweep, sweep
 
 _HOMES = {
     "_analysis.analyze": ("Analysis", "analyze"),
@@ -48,10 +48,10 @@ _HOMES = {
     "_proof.prove": ("Proofs", "prove"),
     "_solve.ensemble": ("Ensemble", "simulate_many"),
     "_solve.simulation": ("Simulation", "simulate"),
-    "_study.compare": ("Comparison", "compare"),
+    "_scenarios.compare": ("Comparison", "compare"),
     "_fitting.fit": ("Fit", "fit"),
     "_sensitivity.sensitivity": ("Sensitivity", "sensitivity"),
-    "_study.sweep": ("Sweep", "sweep"),
+    "_scenarios.sweep": ("Sweep", "sweep"),
 }
 
 __all__ = [

@@ -11,9 +11,9 @@ from epidyn._commands.show import Description
 from epidyn._language.notation import notation_for
 from epidyn._model.flows import flows_of
 from epidyn._present.output import as_csv, table_of
+from epidyn._scenarios.compare import Comparison
 from epidyn._sensitivity.sensitivity import Sensitivity
 from epidyn._solve.simulation import Simulation
-from epidyn._study.compare import Comparison
 
 Row = dict[str, Any]
 

@@ -12,7 +12,7 @@ from epidyn._errors import InputError
 from epidyn._present.figures.style import BLUE, GREY, described, label, legend_above, measure_label, panels, styled
 
 if TYPE_CHECKING:
-    from epidyn._study.sweep import Sweep
+    from epidyn._scenarios.sweep import Sweep
 
 
 def _scale(values: Any) -> str:

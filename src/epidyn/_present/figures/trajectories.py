@@ -25,8 +25,8 @@ from epidyn._present.figures.style import (
 )
 
 if TYPE_CHECKING:
+    from epidyn._scenarios.compare import Comparison
     from epidyn._solve.simulation import Simulation
-    from epidyn._study.compare import Comparison
 
 MOST_PANELS = 24
 

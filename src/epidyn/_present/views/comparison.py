@@ -9,7 +9,7 @@ from epidyn._present.document import Block, Figure, Paragraph, Table, Text, numb
 from epidyn._present.typesetting import figure
 
 if TYPE_CHECKING:
-    from epidyn._study.compare import Comparison, Scenario
+    from epidyn._scenarios.compare import Comparison, Scenario
 
 
 def _averted(scenario: Scenario) -> dict[str, float]:

@@ -11,7 +11,7 @@ from epidyn._present.document import Block, Figure, Table
 from epidyn._present.typesetting import figure
 
 if TYPE_CHECKING:
-    from epidyn._study.sweep import Sweep
+    from epidyn._scenarios.sweep import Sweep
 
 _MOST_ROWS = 60
 

@@ -1,0 +1,1 @@
+"""Measures over a grid of values, and scenarios against a baseline."""

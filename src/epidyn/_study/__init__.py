@@ -1,1 +1,0 @@
-"""Studies that take many runs: sweeps, scenarios, sensitivity and fits."""
