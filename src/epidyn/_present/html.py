@@ -28,7 +28,7 @@ from epidyn._present.document import (
     Verdict,
     inlines,
 )
-from epidyn._present.measure import breakable, width
+from epidyn._present.line_breaks import breakable, width
 from epidyn._present.terminal import plain_text
 
 _TEMPLATES = Path(__file__).parent / "templates"

@@ -26,7 +26,7 @@ from epidyn._present.document import (
     inlines,
 )
 from epidyn._present.latex_notation import greek_name
-from epidyn._present.measure import breakable, width
+from epidyn._present.line_breaks import breakable, width
 from epidyn._present.terminal import plain_text
 
 _PREAMBLE = Path(__file__).parent / "templates" / "preamble.tex"
