@@ -11,6 +11,7 @@ import sympy
 from epidyn._analysis import notices
 from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._dynamics.field import Field
+from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
 from epidyn._equilibria.search import Rest, find_equilibria, local_stability
@@ -87,7 +88,7 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     rests, doubts = find_equilibria(infection, disease_free)
     formulas = [state_formulas(infection, rest.balance, rest.state) for rest in rests[:_MOST_IN_DETAIL]]
     r0 = reproduction_number(infection, disease_free, formulas[0] if disease_free and disease_free.balance else None)
-    warnings = [*notices.field_notices(model, infection.field), *notices.infection_notices(infection)]
+    warnings = [*field_notices(model, infection.field), *notices.infection_notices(infection)]
     if r0.value is None:
         warnings.append(Notice("no-r0", f"The model has no R0: {r0.reason}."))
     elif disease_free:

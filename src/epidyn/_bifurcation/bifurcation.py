@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epidyn._analysis.notices import field_notices
 from epidyn._bifurcation.branches import Atlas, Traced, explore_around
 from epidyn._bifurcation.continuation import Point, crossings
 from epidyn._bifurcation.normal_form import normal_form, normal_form_formulas
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
+from epidyn._dynamics.notices import field_notices
 from epidyn._dynamics.slopes import Array
 from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError

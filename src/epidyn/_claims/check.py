@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from epidyn._analysis.notices import field_notices
 from epidyn._claims import properties, rates, relations
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown
 from epidyn._deadline import require_budget, time_left, time_limit
+from epidyn._dynamics.notices import field_notices
 from epidyn._errors import EpidynError, InputError
 from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float

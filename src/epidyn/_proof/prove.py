@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from epidyn._analysis.notices import field_notices
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.field import Field
+from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria import starts
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.search import find_equilibria, local_stability, titles
