@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epidyn._dynamics.field import Field
-from epidyn._dynamics.slopes import Array
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.search import find_equilibria, local_stability
 from epidyn._equilibria.starts import settling_time, spread_starts
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._infection.inference import find_infection
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model, require_model
 from epidyn._results import Fixed, Notice, Result, presenter

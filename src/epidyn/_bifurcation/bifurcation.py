@@ -16,9 +16,9 @@ from epidyn._bifurcation.continuation import Point, crossings
 from epidyn._bifurcation.normal_form import normal_form, normal_form_formulas
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.notices import field_notices
-from epidyn._dynamics.slopes import Array
 from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import checked_range, with_order_parameter

@@ -10,8 +10,9 @@ import numpy as np
 
 from epidyn._dynamics.field import State
 from epidyn._dynamics.linearisation import linearised
-from epidyn._dynamics.slopes import Array, linearise
+from epidyn._dynamics.slopes import linearise
 from epidyn._equilibria.balance import Balance
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
 from epidyn._stability.local import Block, split, unstable_roots
 

@@ -10,8 +10,8 @@ import networkx
 import numpy as np
 
 from epidyn._dynamics.field import Field
-from epidyn._dynamics.slopes import Array, linearise, smooth_at
-from epidyn._model.evaluation import Evaluator
+from epidyn._dynamics.slopes import linearise, smooth_at
+from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import Expr, symbol
 
 

@@ -7,14 +7,11 @@ from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
 from epidyn._deadline import check_time
 from epidyn._dynamics.field import Field, State
-from epidyn._model.evaluation import Evaluator, as_float
+from epidyn._model.evaluation import Array, Evaluator, as_float
 from epidyn._model.expressions import Expr, Past, rewriter, without_lags
-
-Array = NDArray[Any]
 
 _FUNCTIONS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     sympy.exp: (np.exp, np.exp),

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from epidyn._deadline import check_time
-from epidyn._dynamics.slopes import Array, GrossEvaluator, all_vanish
+from epidyn._dynamics.slopes import GrossEvaluator, all_vanish
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.exact_search import is_same_state
+from epidyn._model.evaluation import Array
 
 _ITERATIONS = 70
 _LONGEST_STEP = 2.5

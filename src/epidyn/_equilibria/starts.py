@@ -10,7 +10,7 @@ import numpy as np
 from epidyn._deadline import OutOfTime, time_limit
 from epidyn._dynamics.conservation import conservation_laws
 from epidyn._dynamics.field import Field, State
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model
 

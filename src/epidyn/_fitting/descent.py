@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._fitting.likelihood import FINE, ROUGH, Likelihood
+from epidyn._model.evaluation import Array
 
 _LONGEST_STEP = 0.25
 _DAMPINGS = np.array([0.1, 1.0, 30.0])

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
 from epidyn._fitting.estimation import Optimum
 from epidyn._fitting.identifiability import tangles
 from epidyn._fitting.likelihood import Likelihood
+from epidyn._model.evaluation import Array
 from epidyn._r0.many_draws import R0Function, r0_at
 from epidyn._results import Fixed, Notice, frozen
 

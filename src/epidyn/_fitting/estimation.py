@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import ComputationError
 from epidyn._fitting import identifiability
 from epidyn._fitting.descent import Descent
 from epidyn._fitting.likelihood import FINE, ROUGH, Likelihood
 from epidyn._fitting.profiles import Profiling, Walk, threshold
+from epidyn._model.evaluation import Array
 from epidyn._solve.workers import Workers
 
 _CANDIDATES_FOR_A_START = 16

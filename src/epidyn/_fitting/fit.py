@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epidyn._data.series import Data, moment
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._fitting import notices as fit_notices
 from epidyn._fitting.estimates import Estimate, Profile, estimates_of, profiles_of, r0_estimate
@@ -22,6 +21,7 @@ from epidyn._fitting.noise import NOISES
 from epidyn._fitting.observations import Matched, Observations, match
 from epidyn._fitting.scales import scales_for
 from epidyn._language.rewriting import save_model
+from epidyn._model.evaluation import Array
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
 from epidyn._model.ranges import ranged_names, with_order_parameter, without_order_parameter

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epidyn._data.cautions import is_running_total
-from epidyn._dynamics.slopes import Array
 from epidyn._fitting.descent import Descent
 from epidyn._fitting.estimation import Optimum
 from epidyn._fitting.likelihood import FINE, ROUGH, Likelihood
 from epidyn._fitting.observations import Observations
+from epidyn._model.evaluation import Array
 from epidyn._results import Fixed, frozen
 from epidyn._solve.workers import Workers
 

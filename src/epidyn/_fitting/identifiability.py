@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from epidyn._dynamics.linearisation import irreducible_blocks
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import listing
 from epidyn._fitting.likelihood import Likelihood
+from epidyn._model.evaluation import Array
 
 _RTOL = 1e-12
 _VISIBLE = 2e-5

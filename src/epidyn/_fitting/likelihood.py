@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._fitting.noise import NOISES, Noise, Terms
 from epidyn._fitting.observations import Observations
 from epidyn._fitting.scales import Scales
+from epidyn._model.evaluation import Array
 from epidyn._model.model import Model
 from epidyn._solve.problem import LANES, Outputs, Problem
 

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import digamma, gammaln, xlogy
 
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 
 _LEAST_MEAN = 1e-10
 _LOG_SIZES = (-7.0, 18.0)

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from epidyn._data.cautions import is_running_total
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import listing
 from epidyn._fitting.estimation import Optimum
 from epidyn._fitting.likelihood import Likelihood
+from epidyn._model.evaluation import Array
 from epidyn._results import Notice
 
 _AT_BOUND = 1e-4

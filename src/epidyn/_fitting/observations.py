@@ -13,9 +13,9 @@ from epidyn._data import series
 from epidyn._data.cautions import is_running_total
 from epidyn._data.dates import folded, period_end
 from epidyn._data.series import Data
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
 from epidyn._language.reader import depends_on_start
+from epidyn._model.evaluation import Array
 from epidyn._model.model import DAYS_PER_UNIT, Model, data_path, output_names, require_output
 from epidyn._results import Notice
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from epidyn._dynamics.slopes import Array
 from epidyn._fitting.descent import Descent
 from epidyn._fitting.likelihood import Likelihood
+from epidyn._model.evaluation import Array
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.12

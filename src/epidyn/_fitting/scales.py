@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model, require_input
 from epidyn._model.ranges import as_range, fractions, stated_range

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError, listing
 from epidyn._measures.definitions import INFECTIONS, R0, Measure, quantity
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices, order_value

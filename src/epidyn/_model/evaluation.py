@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from epidyn._model.expressions import Expr
+
+Array = NDArray[Any]
 
 
 def _folded(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:

@@ -9,12 +9,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from epidyn._dynamics.field import Field
-from epidyn._dynamics.slopes import Array
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
 from epidyn._infection.inference import find_infection
-from epidyn._model.evaluation import Evaluator
+from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model
 from epidyn._progress import progress

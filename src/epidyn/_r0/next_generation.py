@@ -9,9 +9,10 @@ import numpy as np
 
 from epidyn._dynamics.field import State
 from epidyn._dynamics.linearisation import irreducible_blocks
-from epidyn._dynamics.slopes import Array, all_vanish, curvature, linearise, smooth_at
+from epidyn._dynamics.slopes import all_vanish, curvature, linearise, smooth_at
 from epidyn._errors import listing
 from epidyn._infection.inference import Infection
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, symbol
 
 _ROUNDING = 1e-12

@@ -12,9 +12,8 @@ import sympy
 from epidyn._algebra.budget import Budget
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
-from epidyn._dynamics.slopes import Array
 from epidyn._dynamics.symbolic import LONGEST_FORM, attempts
-from epidyn._model.evaluation import Evaluator
+from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import Expr, symbol
 from epidyn._r0.many_draws import R0Function
 

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import InputError
 from epidyn._measures.definitions import read_measures, usual_measures
 from epidyn._measures.of_draws import measure_draws, require_draws
+from epidyn._model.evaluation import Array
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_values, with_order_parameter
 from epidyn._results import Fixed, Notice, Result, frozen, presenter

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 
 _NORMAL_QUANTILE = 1.959963984540054
 _SPARE_ROWS = 8

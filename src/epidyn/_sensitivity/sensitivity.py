@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
 from epidyn._errors import ComputationError, InputError, listing, suggestion
 from epidyn._measures.definitions import R0, Measure, read_measures
 from epidyn._measures.of_draws import measure_draws, require_draws, time_notices
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, names_in
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr
 from epidyn._stability.local import Block, unstable_roots
 from epidyn._stability.root_count import axis_points, highest_frequency, smallest_modulus

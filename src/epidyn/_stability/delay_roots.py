@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epidyn._dynamics.linearisation import Linearisation
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 from epidyn._stability.root_count import highest_frequency, smallest_modulus
 
 _LARGEST_MATRIX = 700

@@ -8,7 +8,7 @@ import flint
 import numpy as np
 
 from epidyn._algebra.ring import rational
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr
 from epidyn._stability.local import Block
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.linearisation import Linearisation, irreducible_blocks, linearised
-from epidyn._dynamics.slopes import Array, all_vanish, smooth_at
+from epidyn._dynamics.slopes import all_vanish, smooth_at
+from epidyn._model.evaluation import Array
 from epidyn._stability.delay_roots import delay_roots
 from epidyn._stability.root_count import count_unstable
 

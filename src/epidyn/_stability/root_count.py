@@ -6,7 +6,7 @@ import numpy as np
 
 from epidyn._deadline import check_time
 from epidyn._dynamics.linearisation import Linearisation
-from epidyn._dynamics.slopes import Array
+from epidyn._model.evaluation import Array
 
 _MOST_ENTRIES = 2e7
 _MOST_REFINEMENTS = 45
