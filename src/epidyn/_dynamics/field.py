@@ -30,7 +30,6 @@ from epidyn._model.expressions import (
 )
 from epidyn._model.model import Model
 from epidyn._model.transfers import Transfer, find_transfers
-from epidyn._model.validity import constant_values
 
 State = Mapping[str, float]
 BRANCHING = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
@@ -46,7 +45,7 @@ class Field:
         self.varied, self.absent = frozenset(varied), frozenset(absent)
         self.states = tuple(map(symbol, self.names))
         self.varies = dependence_on(self.states)
-        self.values = model.values | {name: constant_values(model)[name] for name in self.varied}
+        self.values = model.values | {name: model.equations.constant_values()[name] for name in self.varied}
         self.constant = Evaluator(self.values)
         self._open = dependence_on([*self.states, *map(symbol, self.varied)])
         starts = model.equations.initial_values(self.varied)

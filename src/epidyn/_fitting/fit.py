@@ -25,7 +25,6 @@ from epidyn._model.evaluation import Array
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
 from epidyn._model.ranges import ranged_names, with_order_parameter, without_order_parameter
-from epidyn._model.validity import constant_values
 from epidyn._results import Fixed, Notice, Result, frozen, presenter
 from epidyn._solve.workers import Workers
 
@@ -124,7 +123,7 @@ def fit(
             "Use more rows, or free fewer values.",
         )
     likelihood, workers = Likelihood(matched.model, used, scales, noise), Workers(threads, scheduler)
-    given = np.array([constant_values(ordered)[name] for name in names])
+    given = np.array([ordered.equations.constant_values()[name] for name in names])
     count = starts or min(16 + 12 * len(names), 128) // (4 if likelihood.is_costly else 1)
     optimum = estimate(likelihood, scales.units(given), count, seed, workers, 0.3 if profile else 0.8)
     values = scales.values(optimum.units)

@@ -14,7 +14,6 @@ from epidyn._model.evaluation import Array
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model, require_input
 from epidyn._model.ranges import as_range, fractions, stated_range
-from epidyn._model.validity import constant_values
 
 DEFAULT_FACTOR = 100.0
 _LOWEST_ORDER = 0.1
@@ -44,7 +43,7 @@ class Scales:
 
 
 def scales_for(model: Model, free: Mapping[str, Any]) -> Scales:
-    values, rows = constant_values(model), []
+    values, rows = model.equations.constant_values(), []
     for name, given in free.items():
         require_input(model, name)
         low, high = (

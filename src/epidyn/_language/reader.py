@@ -67,7 +67,7 @@ def depends_on_start(model: Model) -> bool:
 def _read(text: str, origin: str) -> Model:
     try:
         model = _Reader(list(statements(text, origin)), origin).model()
-        check_values(model)
+        check_values(model, model.equations)
     except RecursionError:
         raise InputError(f"{origin}: its expressions are nested too deeply.", "Write them flatter.") from None
     return replace(model, original=text)

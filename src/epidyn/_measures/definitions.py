@@ -14,7 +14,6 @@ from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
 from epidyn._model.model import Model, require_output
 from epidyn._model.transfers import find_transfers
-from epidyn._model.validity import constant_values
 
 KINDS = ("peak", "peak-time", "final", "total")
 INFECTIONS = "new-infections"
@@ -79,6 +78,6 @@ def _new_infections(model: Model) -> Expr:
         return source, target, None if source else frozenset(names_in(shape).intersection(model.names))
 
     wanted = {kind(gain.transfer.source, gain.target, gain.transfer.shape) for gain in infection.new}
-    evaluate = field.at({**constant_values(model), **field.typical, TIME.name: 0.0})
+    evaluate = field.at({**model.equations.constant_values(), **field.typical, TIME.name: 0.0})
     transfers = find_transfers(model.equations.rates, field.states, lambda node: float(evaluate(present(node))))
     return sympy.Add(*(each.rate for each in transfers if kind(each.source, each.target, each.shape) in wanted))

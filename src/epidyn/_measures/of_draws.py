@@ -15,7 +15,6 @@ from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices, order_value
-from epidyn._model.validity import constant_values
 from epidyn._r0.many_draws import R0Function
 from epidyn._results import Notice
 from epidyn._solve.failures import STATUS_NAMES
@@ -199,4 +198,4 @@ def _r0_function(model: Model, columns: Mapping[str, Array]) -> R0Function:
     try:
         return R0Function(model, middle)
     except InputError:
-        return R0Function(model, {name: constant_values(model)[name] for name in columns})
+        return R0Function(model, {name: model.equations.constant_values()[name] for name in columns})

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import sympy
 
+from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import (
     TIME,
     Expr,
@@ -17,15 +17,13 @@ from epidyn._model.expressions import (
     rewriter,
     symbol,
 )
-
-if TYPE_CHECKING:
-    from epidyn._model.model import Model
+from epidyn._model.statements import Declarations
 
 
 class Equations:
     """Both spellings of a model, flows and equations, end here in the same form."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Declarations) -> None:
         self._model = model
         self._definitions = {symbol(entry.name): entry.expression for entry in model.definitions}
         assigned = {name for event in model.events for name, _ in event.assignments}
@@ -88,3 +86,9 @@ class Equations:
         }
         resolve = rewriter(lambda node: resolve(self.expand(written[node])) if node in written else None)
         return {name: resolve(symbol(name)) for name in map(initial_name, self._model.names)}
+
+    def constant_values(self) -> dict[str, float]:
+        """The value of every parameter and every `X(0)`."""
+        values = self._model.values
+        evaluate = Evaluator(values)
+        return values | {name: float(evaluate(start)) for name, start in self.initial_values().items()}

@@ -9,12 +9,11 @@ from epidyn._model.expressions import TIME, Expr, symbol, without_lags
 from epidyn._model.model import Model
 from epidyn._model.statements import Flow
 from epidyn._model.transfers import find_transfers
-from epidyn._model.validity import constant_values
 
 
 def flows_of(model: Model) -> list[Flow]:
     """One flow for each pair of ends, with its rate in the user's own names."""
-    equations, values = model.equations, constant_values(model)
+    equations, values = model.equations, model.equations.constant_values()
     evaluate = Evaluator({**values, **{name: values[f"{name}(0)"] or 1e-3 for name in model.names}, TIME.name: 0.0})
     present = without_lags()
     changing = [entry.name for entry in model.definitions if equations.varies(equations.expand(entry.expression))]

@@ -10,11 +10,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from epidyn._errors import InputError, Place, listing, suggestion
+from epidyn._errors import InputError, listing, suggestion
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in
-from epidyn._model.statements import Claim, Compartment, Definition, Event, Flow, Observation, Parameter
+from epidyn._model.statements import Claim, Declarations, Observation
 from epidyn._model.validity import check_values
 from epidyn._results import presenter
 
@@ -22,16 +22,9 @@ DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
 @dataclass(frozen=True, repr=False)
-class Model:
+class Model(Declarations):
     """A compartmental model. Get one from `epidyn.load` or `epidyn.parse`."""
 
-    compartments: tuple[Compartment, ...]
-    parameters: tuple[Parameter, ...] = ()
-    definitions: tuple[Definition, ...] = ()
-    flows: tuple[Flow, ...] = ()
-    events: tuple[Event, ...] = ()
-    counts: tuple[Definition, ...] = ()
-    order: Expr | None = None
     infected: tuple[str, ...] | None = None
     title: str = ""
     source: str = ""
@@ -45,17 +38,6 @@ class Model:
     name: str = field(default="model", compare=False)
     path: Path | None = field(default=None, compare=False)
     original: str = field(default="", compare=False)
-    order_place: Place | None = field(default=None, compare=False)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The compartments' names, in the order of the file."""
-        return tuple(compartment.name for compartment in self.compartments)
-
-    @property
-    def values(self) -> dict[str, float]:
-        """Each parameter's value."""
-        return {parameter.name: as_float(parameter.value) for parameter in self.parameters}
 
     @cached_property
     def equations(self) -> Equations:
@@ -79,7 +61,7 @@ class Model:
                 replace(c, initial=changes.get(initial_name(c.name), c.initial)) for c in self.compartments
             ),
         )
-        check_values(changed)
+        check_values(changed, changed.equations)
         return changed
 
     def to_text(self) -> str:

@@ -5,14 +5,13 @@ from __future__ import annotations
 from epidyn._errors import listing
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.model import Model
-from epidyn._model.validity import constant_values
 from epidyn._results import Notice
 
 
 def order_value(model: Model) -> float:
     if model.order is None:
         return 1.0
-    return float(Evaluator(constant_values(model))(model.equations.expand(model.order)))
+    return float(Evaluator(model.equations.constant_values())(model.equations.expand(model.order)))
 
 
 def model_notices(model: Model) -> list[Notice]:

@@ -15,7 +15,6 @@ from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import ONE, initial_name, names_in, nodes, symbol
 from epidyn._model.model import Model, input_names, output_names
 from epidyn._model.statements import Parameter
-from epidyn._model.validity import constant_values
 
 
 def with_order_parameter(model: Model, *names: str) -> tuple[Model, list[str]]:
@@ -88,7 +87,7 @@ def fractions(model: Model) -> set[str]:
 
 def usual_range(model: Model, name: str, spread: float) -> tuple[float, float] | None:
     """The file's range, or else the value plus or minus this share of it. None for a value of zero."""
-    value = constant_values(model)[name]
+    value = model.equations.constant_values()[name]
     low, high = sorted((value * (1 - spread), value * (1 + spread)))
     return stated_range(model, name) or ((low, min(high, 1.0) if name in fractions(model) else high) if value else None)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from epidyn._errors import Place
 from epidyn._model.assertions import Assertion
+from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr
 
 
@@ -71,3 +72,27 @@ class Claim(_Statement):
     text: str
     label: str
     assertion: Assertion = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Declarations:
+    """The statements that decide how a model moves."""
+
+    compartments: tuple[Compartment, ...]
+    parameters: tuple[Parameter, ...] = ()
+    definitions: tuple[Definition, ...] = ()
+    flows: tuple[Flow, ...] = ()
+    events: tuple[Event, ...] = ()
+    counts: tuple[Definition, ...] = ()
+    order: Expr | None = None
+    order_place: Place | None = field(default=None, compare=False, kw_only=True)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The compartments' names, in the order of the file."""
+        return tuple(compartment.name for compartment in self.compartments)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Each parameter's value."""
+        return {parameter.name: as_float(parameter.value) for parameter in self.parameters}

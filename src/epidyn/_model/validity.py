@@ -4,24 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from epidyn._errors import InputError, Place
+from epidyn._model.equations import Equations
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr, Past, initial_name, nodes
-
-if TYPE_CHECKING:
-    from epidyn._model.model import Model
+from epidyn._model.statements import Declarations
 
 
-def constant_values(model: Model) -> dict[str, float]:
-    """The value of every parameter and every `X(0)`."""
-    values = model.values
-    evaluate = Evaluator(values)
-    return values | {name: float(evaluate(e)) for name, e in model.equations.initial_values().items()}
-
-
-def placed_expressions(model: Model) -> Iterator[tuple[Expr, Place | None]]:
+def placed_expressions(model: Declarations) -> Iterator[tuple[Expr, Place | None]]:
     """Every expression that is evaluated during a run, with the statement that holds it."""
     yield from ((entry.expression, entry.place) for entry in (*model.definitions, *model.counts))
     yield from ((flow.rate, flow.place) for flow in model.flows)
@@ -29,12 +20,12 @@ def placed_expressions(model: Model) -> Iterator[tuple[Expr, Place | None]]:
     yield from ((value, event.place) for event in model.events for _, value in event.assignments)
 
 
-def check_values(model: Model) -> None:
-    values = constant_values(model)
+def check_values(model: Declarations, equations: Equations) -> None:
+    values = equations.constant_values()
     evaluate = Evaluator(values)
 
     def value(expression: Expr) -> float:
-        return float(evaluate(model.equations.expand(expression)))
+        return float(evaluate(equations.expand(expression)))
 
     for compartment in model.compartments:
         if not math.isfinite(values[initial_name(compartment.name)]):

@@ -13,7 +13,6 @@ from epidyn._errors import InputError, listing
 from epidyn._model.evaluation import Evaluator, as_float
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, initial_name, names_in, symbol
 from epidyn._model.model import DAYS_PER_UNIT, Model, input_names, output_names
-from epidyn._model.validity import constant_values
 from epidyn._results import Notice
 from epidyn._sbml.document import NAMESPACE, library
 from epidyn._sbml.mathml import RELATIONS
@@ -39,7 +38,10 @@ _CONSTANTS = {
 
 def write_sbml(model: Model) -> tuple[str, list[Notice]]:
     """The file, and what could not be carried over as it is."""
-    if model.order is not None and Evaluator(constant_values(model))(model.equations.expand(model.order)) != 1:
+    if (
+        model.order is not None
+        and Evaluator(model.equations.constant_values())(model.equations.expand(model.order)) != 1
+    ):
         hint = "Set the order to 1 for the ordinary model, or keep the .epi file."
         raise InputError("SBML cannot express a Caputo derivative, so this model cannot be exported.", hint)
     export = _Export(model)
@@ -143,7 +145,7 @@ class _Export:
         _set(self._element.createInitialAssignment(), Symbol=name, Math=self._math(value))
 
     def _add_species(self) -> None:
-        vessel, values = self._fresh("population"), constant_values(self._model)
+        vessel, values = self._fresh("population"), self._model.equations.constant_values()
         _set(self._element.createCompartment(), Id=vessel, Size=1, SpatialDimensions=3, Constant=True)
         for each in self._model.compartments:
             name, species = self.ids[each.name], self._element.createSpecies()

@@ -18,7 +18,6 @@ from epidyn._model.evaluation import Evaluator
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import order_value
 from epidyn._model.ranges import as_values, with_order_parameter
-from epidyn._model.validity import constant_values
 from epidyn._r0.many_draws import r0_at
 from epidyn._results import Fixed, Notice, Result, presenter
 from epidyn._solve.simulation import Simulation, simulate_as_rates
@@ -139,7 +138,7 @@ def compare(
 
 
 def _too_late(name: str, scenario: Model, baseline: Model, end: float) -> list[Notice]:
-    evaluate = Evaluator(constant_values(scenario))
+    evaluate = Evaluator(scenario.equations.constant_values())
     times = [evaluate(scenario.equations.expand(event.time)) for event in scenario.events[len(baseline.events) :]]
     return [
         Notice("after-the-end", f"{name}: the change at t = {time:g} comes after the end of the run, t = {end:g}.")

@@ -16,7 +16,6 @@ from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, names_in
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter
-from epidyn._model.validity import constant_values
 from epidyn._r0 import response as levers
 from epidyn._r0.many_draws import R0Function
 from epidyn._results import Fixed, Notice, Result, presenter
@@ -178,7 +177,7 @@ def _sampled(
 
 
 def _of_r0(blank: Sensitivity, names: list[str]) -> Sensitivity:
-    model, values = blank.model, constant_values(blank.model)
+    model, values = blank.model, blank.model.equations.constant_values()
     r0 = R0Function(model, {name: values[name] for name in names})
     number = r0.number
     if not number.elasticities:
@@ -220,7 +219,7 @@ def _by_differences(
     blank: Sensitivity, names: list[str], measure: Measure, workers: Workers, until: float | None
 ) -> Sensitivity:
     """Central differences at two step sizes: extrapolation gives the value, and their gap the interval."""
-    values, capped = constant_values(blank.model), fractions(blank.model)
+    values, capped = blank.model.equations.constant_values(), fractions(blank.model)
     # A fraction at 1 cannot rise, so it is only lowered.
     offsets = {
         name: np.array([0, -1, -2, -4] if name in capped and values[name] > 0.99 else [-2, -1, 1, 2]) * _STEP

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epidyn._errors import InputError
-from epidyn._model.validity import constant_values
 from epidyn._present.figures.analysis import MOST_BARS, draw_bars
 from epidyn._present.figures.style import (
     BLUE,
@@ -74,7 +73,7 @@ def _sobol(found: Sensitivity) -> Figure:
 
 
 def _curves(found: Sensitivity, key: str) -> Figure:
-    names, values = list(found.curves)[:_MOST_CURVES], constant_values(found.model)
+    names, values = list(found.curves)[:_MOST_CURVES], found.model.equations.constant_values()
     figure, grid = panels(len(names), 4, 1.55)
     for axes, name in zip(grid, names, strict=True):
         curve, own = found.curves[name], found.value if key == "R0" else found.indices[name].value

@@ -9,7 +9,6 @@ from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model
-from epidyn._model.validity import constant_values
 from epidyn._present.document import Block, Equations, Figure, Items, Paragraph, Table, Text, joined, say
 from epidyn._present.typesetting import Typesetter, figure, formula
 
@@ -22,7 +21,7 @@ _MOST_SET = 60
 
 def as_json(description: Description) -> dict[str, Any]:
     model = description.model
-    values, text = constant_values(model), notation_for(model)
+    values, text = model.equations.constant_values(), notation_for(model)
     return {
         "models": [{"name": model.name, "title": model.title}],
         "compartments": {name: values[initial_name(name)] for name in model.names},
@@ -69,7 +68,7 @@ def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
 
 
 def tables(model: Model, math: Typesetter) -> Iterator[Table]:
-    values = constant_values(model)
+    values = model.equations.constant_values()
     unit = f" Time is in {model.unit}s." if model.unit else ""
     for caption, entries, key in (
         ("Parameters." + unit, model.parameters, str),

@@ -8,7 +8,6 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from epidyn._language.notation import notation_for
-from epidyn._model.validity import constant_values
 from epidyn._present.document import Block, Equations, Figure, Math, Paragraph, Table, Text, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
 
@@ -50,7 +49,7 @@ def _ranked(found: Sensitivity) -> list[str]:
 
 
 def findings(found: Sensitivity) -> Iterator[Text]:
-    values = constant_values(found.model)
+    values = found.model.equations.constant_values()
     moves = {name: goal / values[name] for name, goal in found.to_threshold.items() if goal}
     if moves and found.value != 1:
         name = min(moves, key=lambda name: abs(math.log(moves[name])))
@@ -103,7 +102,7 @@ def _sampled(found: Sensitivity, measure: Text) -> Iterator[Block]:
 
 
 def _elasticities(found: Sensitivity, measure: Text) -> Iterator[Block]:
-    math, values = Typesetter(found.model), constant_values(found.model)
+    math, values = Typesetter(found.model), found.model.equations.constant_values()
     names = [name for name in _ranked(found) if found.indices[name].value]
 
     def goal(name: str) -> list[Text]:
