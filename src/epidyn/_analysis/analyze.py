@@ -14,7 +14,7 @@ from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
-from epidyn._equilibria.search import Rest, find_equilibria, local_stability
+from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
@@ -85,36 +85,36 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     require_model(model)
     infection = find_infection(Field(model, at))
     disease_free = None if infection.obstacle else find_disease_free(infection)
-    rests, doubts = find_equilibria(infection, disease_free)
-    formulas = [state_formulas(infection, rest.balance, rest.state) for rest in rests[:_MOST_IN_DETAIL]]
+    steady_states, doubts = find_equilibria(infection, disease_free)
+    formulas = [state_formulas(infection, steady.balance, steady.state) for steady in steady_states[:_MOST_IN_DETAIL]]
     r0 = reproduction_number(infection, disease_free, formulas[0] if disease_free and disease_free.balance else None)
     warnings = [*field_notices(model, infection.field), *notices.infection_notices(infection)]
     if r0.value is None:
         warnings.append(Notice("no-r0", f"The model has no R0: {r0.reason}."))
     elif disease_free:
         warnings += notices.disease_free_notices(infection, disease_free)
-    warnings += notices.equilibrium_notices(infection.field, rests, doubts)
+    warnings += notices.equilibrium_notices(infection.field, steady_states, doubts)
     equilibria = [
-        _described(infection, rest, formulas[k] if k < len(formulas) else None, k < _MOST_IN_DETAIL)
-        for k, rest in enumerate(rests)
+        _described(infection, steady, formulas[k] if k < len(formulas) else None, k < _MOST_IN_DETAIL)
+        for k, steady in enumerate(steady_states)
     ]
     return Analysis(model, float(at), infection.infected, r0, tuple(equilibria), not doubts, tuple(warnings))
 
 
-def _described(infection: Infection, rest: Rest, formulas: Formulas | None, in_detail: bool) -> Equilibrium:
-    frozen, stability = infection.field, local_stability(infection, rest.state)
+def _described(infection: Infection, steady: SteadyState, formulas: Formulas | None, in_detail: bool) -> Equilibrium:
+    frozen, stability = infection.field, local_stability(infection, steady.state)
     system, formulas = stability.system, formulas or Formulas({})
-    jacobian = symbolic_jacobian(frozen, rest.state) if in_detail and system else None
+    jacobian = symbolic_jacobian(frozen, steady.state) if in_detail and system else None
     order = None
     if frozen.model.order is not None and stability.verdict != "undecided":
         order = critical_order(stability.blocks)
     return Equilibrium(
-        kind=rest.kind,
-        state=Fixed(rest.state),
+        kind=steady.kind,
+        state=Fixed(steady.state),
         stability=stability.verdict,
         reason=stability.reason,
         roots=stability.roots,
-        exact=rest.exact,
+        exact=steady.exact,
         conserved=stability.neutral,
         formulas=Fixed(formulas.values),
         unknown=formulas.unknown,
@@ -122,8 +122,8 @@ def _described(infection: Infection, rest: Rest, formulas: Formulas | None, in_d
         variables=system.names if system else (),
         jacobian=tuple(map(tuple, system.jacobian.tolist())) if system else (),
         jacobian_formula=jacobian,
-        characteristic_formula=None if jacobian is None else characteristic_formula(frozen, rest.state, jacobian),
+        characteristic_formula=None if jacobian is None else characteristic_formula(frozen, steady.state, jacobian),
         factors=characteristic_factors(stability.blocks),
-        lags=lag_effects(rest.balance, rest.state, stability) if in_detail else (),
+        lags=lag_effects(steady.balance, steady.state, stability) if in_detail else (),
         critical_order=order,
     )

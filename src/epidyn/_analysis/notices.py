@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from epidyn._dynamics.conservation import holds_for_all_values
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import DiseaseFree, numbers
-from epidyn._equilibria.search import Rest
+from epidyn._equilibria.search import SteadyState
 from epidyn._errors import listing
 from epidyn._infection.inference import Infection
 from epidyn._language.notation import notation_for
@@ -60,13 +60,15 @@ def disease_free_notices(infection: Infection, disease_free: DiseaseFree) -> Ite
             )
 
 
-def equilibrium_notices(field: Field, rests: list[Rest], doubts: list[str]) -> Iterator[Notice]:
-    if growing := [name for name in field.names if any(name not in rest.state for rest in rests)]:
+def equilibrium_notices(field: Field, steady_states: list[SteadyState], doubts: list[str]) -> Iterator[Notice]:
+    if growing := [name for name in field.names if any(name not in steady.state for steady in steady_states)]:
         message = (
             f"No rate depends on {listing(growing)}. A running total is left out of a state in which it still grows."
         )
         yield Notice("running-total", message)
     if doubts:
-        found = "Some equilibria were found numerically, and there" if any(not r.exact for r in rests) else "There"
+        found = (
+            "Some equilibria were found numerically, and there" if any(not r.exact for r in steady_states) else "There"
+        )
         searched = f"{found} may be more equilibria than those listed: {'; '.join(doubts)}."
         yield Notice("numerical", searched.replace("more equilibria", "more") if "Some" in found else searched)

@@ -59,8 +59,8 @@ def portrait(
     except InputError:
         pass
     else:
-        rests, _ = find_equilibria(infection, None if infection.obstacle else find_disease_free(infection))
-        judged = [(rest.state, local_stability(infection, rest.state)) for rest in rests]
+        steady_states, _ = find_equilibria(infection, None if infection.obstacle else find_disease_free(infection))
+        judged = [(steady.state, local_stability(infection, steady.state)) for steady in steady_states]
         usual = list(dict.fromkeys([*infection.donors[:1], *infection.infectious[-1:], *model.names]))[:2]
     names = _checked_axes(model, usual if axes is None else list(axes))
     begins = spread_starts(field, [state for state, _ in judged], starts, seed, evenness=1.0)

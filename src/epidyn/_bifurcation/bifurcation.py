@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epidyn._bifurcation.branches import Atlas, Traced, explore_around
+from epidyn._bifurcation.branches import BranchSearch, Traced, explore_around
 from epidyn._bifurcation.continuation import Point, crossings
 from epidyn._bifurcation.normal_form import normal_form, normal_form_formulas
 from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
@@ -89,30 +89,30 @@ def bifurcation(
     require_input(model, name)
     limits = checked_range(model, name, given)
     with time_limit(budget):
-        atlas = Atlas(model, name, limits, at)
+        search = BranchSearch(model, name, limits, at)
         points: list[SpecialPoint] = []
         done: list[Traced] = []
         try:
             with time_limit(0.6 * time_left()):
-                atlas.explore()
+                search.explore()
         except OutOfTime:
-            atlas.doubts.append("the time budget ran out")
-        result = Bifurcation(model, name, limits, atlas.infection.infected, (), (), ())
+            search.doubts.append("the time budget ran out")
+        result = Bifurcation(model, name, limits, search.infection.infected, (), (), ())
         try:
-            result = _with_threshold(result, atlas)
-            while fresh := atlas.traced[len(done) :]:
-                found = [point for traced in fresh for point in _special_points(traced, atlas.infection.infected)]
+            result = _with_threshold(result, search)
+            while fresh := search.traced[len(done) :]:
+                found = [point for traced in fresh for point in _special_points(traced, search.infection.infected)]
                 points, done = points + found, done + fresh
-                explore_around(atlas, [p.value for p in _distinct(found, limits) if p.kind == "transcritical"][:4])
-            result = _with_formulas(result, atlas)
+                explore_around(search, [p.value for p in _distinct(found, limits) if p.kind == "transcritical"][:4])
+            result = _with_formulas(result, search)
         except OutOfTime:
-            atlas.doubts.append("the time budget ran out")
-    warnings = [*field_notices(model, atlas.infection.field), *result.warnings]
-    if atlas.doubts:
+            search.doubts.append("the time budget ran out")
+    warnings = [*field_notices(model, search.infection.field), *result.warnings]
+    if search.doubts:
         warnings.append(
-            Notice("incomplete", f"Branches or points may be missing: {'; '.join(dict.fromkeys(atlas.doubts))}.")
+            Notice("incomplete", f"Branches or points may be missing: {'; '.join(dict.fromkeys(search.doubts))}.")
         )
-    branches = tuple(_branch(traced) for traced in atlas.traced if len(traced.points) > 1)
+    branches = tuple(_branch(traced) for traced in search.traced if len(traced.points) > 1)
     return replace(result, points=tuple(_distinct(points, limits)), branches=branches, warnings=tuple(warnings))
 
 
@@ -172,15 +172,15 @@ def _branch(traced: Traced) -> Branch:
     )
 
 
-def _thresholds(atlas: Atlas) -> list[dict[str, float]]:
+def _thresholds(search: BranchSearch) -> list[dict[str, float]]:
     """The state and parameters at each place where R0 crosses 1."""
     from scipy.optimize import brentq
 
-    main, name = atlas.disease_free, atlas.name
+    main, name = search.disease_free, search.name
     if main is None:
         return []
-    frozen_field, traced = atlas.infection.field, atlas.traced[0] if main.balance and atlas.traced else None
-    grid = np.array([point.value for point in traced.points]) if traced else np.linspace(*atlas.limits, 41)
+    frozen_field, traced = search.infection.field, search.traced[0] if main.balance and search.traced else None
+    grid = np.array([point.value for point in traced.points]) if traced else np.linspace(*search.limits, 41)
 
     def values_at(value: float) -> dict[str, float]:
         if traced is None:
@@ -192,7 +192,7 @@ def _thresholds(atlas: Atlas) -> list[dict[str, float]]:
 
     def surplus(value: float) -> float:
         with contextlib.suppress(NoReproductionNumber):
-            return next_generation(atlas.infection, values_at(value)).value - 1
+            return next_generation(search.infection, values_at(value)).value - 1
         return math.nan
 
     signs = [(value, sign) for value in grid if abs(sign := np.sign(surplus(value))) == 1]
@@ -200,16 +200,16 @@ def _thresholds(atlas: Atlas) -> list[dict[str, float]]:
     return [values_at(brentq(surplus, low, high, xtol=1e-300, rtol=1e-15, disp=False)) for low, high in brackets]
 
 
-def _with_threshold(result: Bifurcation, atlas: Atlas) -> Bifurcation:
-    if not (found := _thresholds(atlas)):
+def _with_threshold(result: Bifurcation, search: BranchSearch) -> Bifurcation:
+    if not (found := _thresholds(search)):
         return result
-    name, own = atlas.name, result.model.values.get(atlas.name, atlas.limits[0])
+    name, own = search.name, result.model.values.get(search.name, search.limits[0])
     values = min(found, key=lambda values: abs(values[name] - own))
     message = f"R0 crosses 1 at {len(found)} values of {name}; the threshold given is the nearest to the model's own."
     warnings: tuple[Notice, ...] = (Notice("several-thresholds", message),) if len(found) > 1 else ()
-    whole, free = atlas.whole_balance(), atlas.disease_free and atlas.disease_free.balance
-    form = normal_form(atlas.infection, whole, free, values, name) if whole and free else None
-    atlas.at_threshold = (values, form)
+    whole, free = search.whole_balance(), search.disease_free and search.disease_free.balance
+    form = normal_form(search.infection, whole, free, values, name) if whole and free else None
+    search.at_threshold = (values, form)
     if form is None:
         message = (
             "At the threshold zero is not a simple eigenvalue, as in a closed epidemic, so a and b are not defined."
@@ -217,7 +217,7 @@ def _with_threshold(result: Bifurcation, atlas: Atlas) -> Bifurcation:
         return replace(
             result, threshold=values[name], direction="undecided", warnings=(*warnings, Notice("degenerate", message))
         )
-    if not _is_stable_on_one_side(atlas, values):
+    if not _is_stable_on_one_side(search, values):
         message = (
             "The disease-free state is not known to be stable on either side of the threshold, so the direction says "
             "where the endemic branch lies, but not whether it is stable."
@@ -226,26 +226,26 @@ def _with_threshold(result: Bifurcation, atlas: Atlas) -> Bifurcation:
     return replace(result, threshold=values[name], direction=form.direction, a=form.a, b=form.b, warnings=warnings)
 
 
-def _is_stable_on_one_side(atlas: Atlas, values: dict[str, float]) -> bool:
+def _is_stable_on_one_side(search: BranchSearch, values: dict[str, float]) -> bool:
     """Castillo-Chavez and Song's theorem needs every other root to be stable."""
-    if not atlas.traced:
+    if not search.traced:
         return False
-    path, value = atlas.traced[0].path, values[atlas.name]
+    path, value = search.traced[0].path, values[search.name]
     near = (value + side * share * (abs(value) or 1.0) for share in (1e-5, 1e-3) for side in (-1, 1))
     points = (path.at_value(path.position(values, value), each) for each in near)
     return any(point and point.unstable == 0 for point in points)
 
 
-def _with_formulas(result: Bifurcation, atlas: Atlas) -> Bifurcation:
-    main, whole = atlas.disease_free, atlas.whole_balance()
-    if atlas.at_threshold is None or main is None:
+def _with_formulas(result: Bifurcation, search: BranchSearch) -> Bifurcation:
+    main, whole = search.disease_free, search.whole_balance()
+    if search.at_threshold is None or main is None:
         return result
-    values, form = atlas.at_threshold
-    state = state_formulas(atlas.infection, main.balance, main.state) if main.balance else None
-    r0 = reproduction_number(atlas.infection, main, state).expression
-    formulas = {"threshold": r0 and threshold_formula(r0, symbol(atlas.name), values)}
+    values, form = search.at_threshold
+    state = state_formulas(search.infection, main.balance, main.state) if main.balance else None
+    r0 = reproduction_number(search.infection, main, state).expression
+    formulas = {"threshold": r0 and threshold_formula(r0, symbol(search.name), values)}
     if form and whole and state:
         formulas["a"], formulas["b"] = normal_form_formulas(
-            atlas.infection, whole, state.in_parameters(), values, atlas.name, form
+            search.infection, whole, state.in_parameters(), values, search.name, form
         )
     return replace(result, formulas=Fixed((key, value) for key, value in formulas.items() if value is not None))

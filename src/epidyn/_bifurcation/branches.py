@@ -14,7 +14,7 @@ from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
-from epidyn._equilibria.search import Rest, find_equilibria, neutral_directions
+from epidyn._equilibria.search import SteadyState, find_equilibria, neutral_directions
 from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._infection.presence import reachable
@@ -31,7 +31,7 @@ class Traced:
     points: list[Point] = field(default_factory=list)
 
 
-class Atlas:
+class BranchSearch:
     """Finds all equilibria at a few values of the input, and follows each that is not on a known branch."""
 
     def __init__(self, model: Model, name: str, limits: tuple[float, float], time: float) -> None:
@@ -57,23 +57,25 @@ class Atlas:
             infection, disease_free = (
                 (self.infection, self.disease_free) if value == self._values[0] else self._structure(value)
             )
-            rests, doubts = find_equilibria(infection, disease_free)
+            steady_states, doubts = find_equilibria(infection, disease_free)
             self.doubts += doubts
-            for rest in rests:
-                self._follow(infection, rest, value)
+            for steady in steady_states:
+                self._follow(infection, steady, value)
 
-    def _follow(self, infection: Infection, rest: Rest, value: float) -> None:
-        present = reachable(infection.gains, (name for name in infection.field.names if rest.state.get(name, 1.0)))
+    def _follow(self, infection: Infection, steady: SteadyState, value: float) -> None:
+        present = reachable(infection.gains, (name for name in infection.field.names if steady.state.get(name, 1.0)))
         sizes = {
-            name: rest.state[name] or infection.field.typical[name] for name in rest.balance.unknowns if name in present
+            name: steady.state[name] or infection.field.typical[name]
+            for name in steady.balance.unknowns
+            if name in present
         }
-        if any(self._holds(known, rest.state, value) for known in self.traced):
+        if any(self._holds(known, steady.state, value) for known in self.traced):
             return
-        path = Path(rest.balance, self.name, self.limits, sizes, neutral_directions(infection, rest.state))
-        start = path.at_value(path.position(rest.state, value), value)
+        path = Path(steady.balance, self.name, self.limits, sizes, neutral_directions(infection, steady.state))
+        start = path.at_value(path.position(steady.state, value), value)
         if start is None:
             return
-        traced = Traced(rest.kind, path, [start])
+        traced = Traced(steady.kind, path, [start])
         self.traced.append(traced)
         # Points are stored as they come, so that a branch cut short by the time budget is kept.
         for point in self._valid(path, start):
@@ -112,9 +114,9 @@ class Atlas:
         return None
 
 
-def explore_around(atlas: Atlas, values: list[float]) -> None:
+def explore_around(search: BranchSearch, values: list[float]) -> None:
     """Seed just beside these values: a branch that leaves a transcritical point may be too short for other seeds."""
-    width = atlas.limits[1] - atlas.limits[0]
+    width = search.limits[1] - search.limits[0]
     for value, side in itertools.product(values, (-1, 1)):
-        if atlas.limits[0] < (near := value + side * 1e-3 * min(width, abs(value) or width)) < atlas.limits[1]:
-            atlas.seed_at(near)
+        if search.limits[0] < (near := value + side * 1e-3 * min(width, abs(value) or width)) < search.limits[1]:
+            search.seed_at(near)

@@ -13,13 +13,13 @@ from epidyn._deadline import check_time
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
-from epidyn._equilibria.search import Rest, find_equilibria, local_stability
+from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.assertions import COMPUTED_R0, TOTAL
 from epidyn._model.expressions import TIME, Expr, nodes, symbol
 from epidyn._model.model import Model
 from epidyn._proof.findings import Finding
-from epidyn._proof.global_stability import Landscape, disease_free_finding, endemic_finding
+from epidyn._proof.global_stability import LongRun, disease_free_finding, endemic_finding
 from epidyn._proof.settings import Setting, settings
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import ReproductionNumber, reproduction_number
@@ -62,14 +62,14 @@ class Facts:
         return None if self.infection.obstacle else find_disease_free(self.infection)
 
     @cached_property
-    def _search(self) -> tuple[list[Rest], list[str]]:
+    def _search(self) -> tuple[list[SteadyState], list[str]]:
         return find_equilibria(self.infection, self.disease_free)
 
     @property
     def is_complete(self) -> bool:
         return not self._search[1]
 
-    def rests(self, kind: str) -> list[Rest]:
+    def steady_states(self, kind: str) -> list[SteadyState]:
         """Every endemic equilibrium, or the disease-free one at which R0 is taken."""
         main = self.disease_free
         if kind == "disease-free":
@@ -77,20 +77,20 @@ class Facts:
                 raise Absent(f"there is no disease-free state: {self.infection.obstacle}")
             if main.balance is None:
                 raise Unknown("no disease-free equilibrium was found")
-            return [Rest(kind, main.state, main.balance, main.found.exact)]
-        if found := [rest for rest in self._search[0] if rest.kind == kind]:
+            return [SteadyState(kind, main.state, main.balance, main.found.exact)]
+        if found := [steady for steady in self._search[0] if steady.kind == kind]:
             return found
         if self.is_complete:
             raise Absent("there is no endemic equilibrium")
         raise Unknown("no endemic equilibrium was found, but the search was not exhaustive")
 
-    def stability(self, rest: Rest) -> Stability:
-        return local_stability(self.infection, rest.state)
+    def stability(self, steady: SteadyState) -> Stability:
+        return local_stability(self.infection, steady.state)
 
-    def formulas(self, rest: Rest) -> Formulas | None:
-        if id(rest.state) not in self._formulas:
-            self._formulas[id(rest.state)] = state_formulas(self.infection, rest.balance, rest.state)
-        return self._formulas[id(rest.state)]
+    def formulas(self, steady: SteadyState) -> Formulas | None:
+        if id(steady.state) not in self._formulas:
+            self._formulas[id(steady.state)] = state_formulas(self.infection, steady.balance, steady.state)
+        return self._formulas[id(steady.state)]
 
     @cached_property
     def r0_value(self) -> float:
@@ -103,8 +103,10 @@ class Facts:
 
     @cached_property
     def r0(self) -> ReproductionNumber:
-        rests = self.disease_free and self.disease_free.balance and self.rests("disease-free")
-        found = reproduction_number(self.infection, self.disease_free, self.formulas(rests[0]) if rests else None)
+        steady_states = self.disease_free and self.disease_free.balance and self.steady_states("disease-free")
+        found = reproduction_number(
+            self.infection, self.disease_free, self.formulas(steady_states[0]) if steady_states else None
+        )
         if found.value is None:
             raise Unknown(f"the model has no R0: {found.reason}")
         return found
@@ -124,12 +126,12 @@ class Facts:
         return list(settings(self.infection.field, frozen=True))
 
     @cached_property
-    def landscape(self) -> Landscape:
-        judged = [(rest, self.stability(rest)) for rest in self._search[0]]
-        return Landscape(self.infection, self.disease_free, judged, self.is_complete, self.settings)
+    def long_run(self) -> LongRun:
+        judged = [(steady, self.stability(steady)) for steady in self._search[0]]
+        return LongRun(self.infection, self.disease_free, judged, self.is_complete, self.settings)
 
     def _global_finding(self, kind: str) -> Finding:
-        return (disease_free_finding if kind == "disease-free" else endemic_finding)(self.landscape)
+        return (disease_free_finding if kind == "disease-free" else endemic_finding)(self.long_run)
 
     def with_total(self, side: Expr) -> Expr:
         return side.xreplace({TOTAL: sympy.Add(*self.field.states)})

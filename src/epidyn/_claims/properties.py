@@ -15,7 +15,7 @@ from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown, under
 from epidyn._claims.readings import threshold
 from epidyn._claims.threshold_theorem import r0_decides
-from epidyn._equilibria.search import Rest
+from epidyn._equilibria.search import SteadyState
 from epidyn._errors import InputError
 from epidyn._model.assertions import Assertion
 from epidyn._model.expressions import names_in, symbol
@@ -51,13 +51,13 @@ def well_posed(facts: Facts, claim: Assertion) -> Judgement:
 
 def _local(facts: Facts, claim: Assertion) -> Judgement:
     try:
-        rests = facts.rests(claim.state)
+        steady_states = facts.steady_states(claim.state)
     except Absent as absence:
         return Judgement("fails", str(absence))
     if claim.kind == "exists":
-        sizes = (f"{name} = {rests[0].state[name]:.7g}" for name in facts.infection.infectious[-1:])
+        sizes = (f"{name} = {steady_states[0].state[name]:.7g}" for name in facts.infection.infectious[-1:])
         return Judgement("holds", " with ".join(["it was found", *sizes]))
-    judged, wanted = [facts.stability(rest) for rest in rests], claim.kind.removeprefix("globally ")
+    judged, wanted = [facts.stability(steady) for steady in steady_states], claim.kind.removeprefix("globally ")
     verdicts = {stability.verdict for stability in judged}
     reason = "; ".join(f"{'one' if judged[1:] else 'it'} is {each.verdict}: {each.reason}" for each in judged)
     reason = reason.removeprefix("it is undecided: ")
@@ -71,13 +71,13 @@ def _has_no_rival(facts: Facts, claim: Assertion) -> Judgement:
     """The part of a claim that is quick to refute."""
     if claim.kind == "globally stable" and claim.state == "disease-free":
         with contextlib.suppress(Absent, Unknown):
-            facts.rests("endemic")
+            facts.steady_states("endemic")
             return Judgement("fails", "there is also an endemic equilibrium")
     return _local(facts, claim)
 
 
 def _global(facts: Facts, claim: Assertion) -> Judgement:
-    facts.rests(claim.state)
+    facts.steady_states(claim.state)
     return _from_finding(facts.global_finding(claim.state))
 
 
@@ -115,7 +115,7 @@ def _on_condition(facts: Facts, claim: Assertion) -> Judgement:
             return under(tried[0], _from_finding(finding))
     if tried and (claim.state, claim.kind, claim.sign) == ("endemic", "exists", ">"):
         above = facts.at(tried[0])
-        if above.settings[0].is_general and persists(above.landscape, above.settings[0]):
+        if above.settings[0].is_general and persists(above.long_run, above.settings[0]):
             scope = above.settings[0].scope(condition)
             return Judgement("holds", f"proved for {scope}: the infection is uniformly persistent")
     others = itertools.islice(trials.one_at_a_time(facts, facts.model.values), _MOST_TRIALS)
@@ -135,9 +135,11 @@ def _no_lag_unsettles(block: Block, names: tuple[str, ...]) -> bool:
     return polynomial is not None and not has_positive_root(polynomial)
 
 
-def _past_critical_values(facts: Facts, rest: Rest, names: tuple[str, ...]) -> Iterator[tuple[trials.Changes, str]]:
-    judged = facts.stability(rest)
-    for effect in lag_effects(rest.balance, rest.state, judged) if facts.model.equations.lags else ():
+def _past_critical_values(
+    facts: Facts, steady: SteadyState, names: tuple[str, ...]
+) -> Iterator[tuple[trials.Changes, str]]:
+    judged = facts.stability(steady)
+    for effect in lag_effects(steady.balance, steady.state, judged) if facts.model.equations.lags else ():
         if effect.lag in names and effect.critical:
             for factor in (1.1, 1.01, 0.5):
                 yield (
@@ -159,7 +161,7 @@ def _r0_stays_below_one(facts: Facts, names: tuple[str, ...]) -> bool:
 
 def _where_it_exists(facts: Facts, claim: Assertion) -> Judgement:
     """A long lag often ends the infection, which is no counterexample to the stability of the endemic state."""
-    facts.rests(claim.state)
+    facts.steady_states(claim.state)
     return _local(facts, claim)
 
 
@@ -172,20 +174,20 @@ def _is_covered_by_theorem(facts: Facts, names: tuple[str, ...]) -> bool:
 def _for_all(facts: Facts, claim: Assertion) -> Judgement:
     if (own := _local(facts, claim)).verdict != "holds":
         return replace(own, reason=f"already at the model's values {own.reason}")
-    rests, order = facts.rests(claim.state), facts.model.order
-    blocks = [block for rest in rests for block in facts.stability(rest).blocks]
-    moving = set(claim.names) & set().union(*(coefficient_names(rest.balance) for rest in rests))
+    steady_states, order = facts.steady_states(claim.state), facts.model.order
+    blocks = [block for steady in steady_states for block in facts.stability(steady).blocks]
+    moving = set(claim.names) & set().union(*(coefficient_names(steady.balance) for steady in steady_states))
     if not moving and (order is None or not names_in(order) & set(claim.names)):
         if all(_no_lag_unsettles(block, claim.names) for block in blocks):
             return Judgement("holds", "it is stable, and at no frequency can a lag bring a root to the imaginary axis")
     elif not moving and not facts.model.equations.lags and (critical_order(tuple(blocks)) or 0) > 1:
         return Judgement("holds", "every eigenvalue has a negative real part, so Matignon's test is met at any order")
-    for changes, cause in _past_critical_values(facts, rests[0], claim.names):
+    for changes, cause in _past_critical_values(facts, steady_states[0], claim.names):
         if refuted := trials.counterexample(facts, [changes], lambda at: _where_it_exists(at, claim)):
             return replace(refuted, reason=f"{cause}; {refuted.reason}")
     if claim.state == "disease-free" and _r0_stays_below_one(facts, claim.names) and r0_decides(facts, "<"):
         return Judgement("holds", "R0 stays below 1, and F is non-negative and V an M-matrix, so R0 decides")
-    if claim.state == "endemic" and len(rests) == 1 and _is_covered_by_theorem(facts, claim.names):
+    if claim.state == "endemic" and len(steady_states) == 1 and _is_covered_by_theorem(facts, claim.names):
         return _from_finding(facts.global_finding("endemic"))
     others = itertools.islice(trials.one_at_a_time(facts, claim.names), 16)
     return trials.counterexample(facts, others, lambda at: _where_it_exists(at, claim)) or Judgement(

@@ -116,7 +116,7 @@ def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
     change = sympy.Add(*(slope * system.rates[name] for name, slope in slopes.items())).xreplace(facts.exact)
     caps, state = _caps(facts), {}
     with contextlib.suppress(Absent, Unknown):
-        state = facts.rests("disease-free")[0].state
+        state = facts.steady_states("disease-free")[0].state
     apart = change.xreplace({past: sympy.Dummy() for past in change.atoms(Past)})
     if is_nonnegative_in(-apart, caps, infected):
         return Judgement(
@@ -136,6 +136,6 @@ def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
 
 def _disease_free_values(facts: Facts) -> dict[str, Expr]:
     with contextlib.suppress(Absent, Unknown):
-        if formulas := facts.formulas(facts.rests("disease-free")[0]):
+        if formulas := facts.formulas(facts.steady_states("disease-free")[0]):
             return {name: value.xreplace(facts.exact) for name, value in formulas.in_parameters().items()}
     return {}

@@ -14,7 +14,7 @@ from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import is_zero, is_zero_at_roots
 from epidyn._claims.judgement import Absent, Unknown
-from epidyn._equilibria.search import Rest
+from epidyn._equilibria.search import SteadyState
 from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, names_in, symbol
@@ -34,7 +34,7 @@ class Reading:
     right: float
     error: float
     """A generous bound on the error of their difference."""
-    rest: Rest | None
+    steady: SteadyState | None
 
 
 @dataclass(frozen=True)
@@ -62,15 +62,15 @@ def readings(facts: Facts, claim: Assertion) -> list[Reading]:
     sides = _sides(facts, claim, moments)
     shared = {COMPUTED_R0.name: facts.r0_value} if COMPUTED_R0.name in names_in(*sides) else {}
     runs = [_simulated(facts, moments, rtol) for rtol in (1e-12, 1e-10)] if moments else [{}]
-    rests: Sequence[Rest | None] = facts.rests(claim.state) if claim.state else [None]
+    steady_states: Sequence[SteadyState | None] = facts.steady_states(claim.state) if claim.state else [None]
     found, doubts = [], []
-    for rest in rests:
+    for steady in steady_states:
         try:
-            known = {**shared, **(rest.state if rest else {}), SUBJECT.name: _subject(facts, claim, rest)}
+            known = {**shared, **(steady.state if steady else {}), SUBJECT.name: _subject(facts, claim, steady)}
         except Unknown as doubt:
             # A critical lag is that of whichever equilibrium has one.
             doubts.append(doubt)
-            if claim.kind != "critical" or len(doubts) == len(rests):
+            if claim.kind != "critical" or len(doubts) == len(steady_states):
                 raise
             continue
         if growing := names_in(*sides).intersection(facts.model.names) - known.keys():
@@ -82,7 +82,7 @@ def readings(facts: Facts, claim: Assertion) -> list[Reading]:
         # A sum may cancel, so its terms set the size of the rounding error.
         size = sum(abs(float(evaluators[0](term))) for side in sides for term in sympy.Add.make_args(side))
         error = _ROUNDING * (size + (claim.kind == "elasticity")) + sum(abs(left - right - a + b) for a, b in rough)
-        found.append(Reading(left, right, error, rest))
+        found.append(Reading(left, right, error, steady))
     return found
 
 
@@ -107,15 +107,15 @@ def threshold(facts: Facts, name: str) -> float:
     return found
 
 
-def _subject(facts: Facts, claim: Assertion, rest: Rest | None) -> float:
+def _subject(facts: Facts, claim: Assertion, steady: SteadyState | None) -> float:
     if claim.kind == "value":
         return math.nan
     (name,) = claim.names
-    if rest is None:
+    if steady is None:
         return threshold(facts, name) if claim.kind == "threshold" else facts.r0.elasticities.get(name, math.nan)
-    stability = facts.stability(rest)
+    stability = facts.stability(steady)
     if claim.kind == "critical":
-        effects = (effect for effect in lag_effects(rest.balance, rest.state, stability) if effect.lag == name)
+        effects = (effect for effect in lag_effects(steady.balance, steady.state, stability) if effect.lag == name)
         if (effect := next(effects, None)) is None or effect.critical is None:
             raise Unknown(f"no critical value of {name} was found" + (f": {effect.reason}" if effect else ""))
         return effect.critical
@@ -125,7 +125,7 @@ def _subject(facts: Facts, claim: Assertion, rest: Rest | None) -> float:
     return factor.hurwitz[int(name) - 1] if claim.kind == "hurwitz" else factor.coefficients[int(name)]
 
 
-def difference(facts: Facts, claim: Assertion, rest: Rest | None) -> Difference | None:
+def difference(facts: Facts, claim: Assertion, steady: SteadyState | None) -> Difference | None:
     """None where the left side has no closed form. Except for a threshold, it is the left side less the right."""
     if claim.kind not in ("value", "elasticity", "threshold") or sympy.Tuple(claim.left, claim.right).has(At):
         return None
@@ -140,9 +140,9 @@ def difference(facts: Facts, claim: Assertion, rest: Rest | None) -> Difference 
         parameter = symbol(claim.names[0])
         smooth = not r0.has(sympy.Max, sympy.Min, sympy.Abs, sympy.Piecewise)
         return Difference(parameter * r0.diff(parameter) / r0 - right) if smooth else None
-    if rest is None or not facts.field.varies(left - right):
+    if steady is None or not facts.field.varies(left - right):
         return Difference(left - right)
-    if (formulas := facts.formulas(rest)) is None:
+    if (formulas := facts.formulas(steady)) is None:
         return None
     if formulas.polynomial and formulas.unknown and not any(c.is_Float for c in formulas.polynomial):
         unknown = symbol(formulas.unknown)
@@ -164,7 +164,7 @@ def true_formula(facts: Facts, claim: Assertion, reading: Reading) -> Expr | Non
         if claim.kind == "threshold":
             return threshold_formula(facts.with_r0(COMPUTED_R0), symbol(name), values | {name: reading.left})
         if claim.kind == "value" and not sympy.Tuple(claim.left, claim.right).has(At):
-            formulas = reading.rest and facts.formulas(reading.rest)
+            formulas = reading.steady and facts.formulas(reading.steady)
             state = {symbol(n): value for n, value in formulas.in_parameters().items()} if formulas else {}
             found = facts.with_r0(_sides(facts, claim, {})[0]).xreplace(state)
             return None if facts.field.varies(found) else found

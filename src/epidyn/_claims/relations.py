@@ -38,7 +38,7 @@ def _sign_at_values(facts: Facts, claim: Assertion, reading: Reading, offset: fl
     """The sign of left - right - offset, settled exactly where floating point cannot."""
     if abs(gap := reading.left - reading.right - offset) > reading.error or not reading.error:
         return (gap > 0) - (gap < 0)
-    found = difference(facts, claim, reading.rest)
+    found = difference(facts, claim, reading.steady)
     sign = None if found is None else exact_sign(found.expression - exact(offset), facts.exact)
     return sign if claim.kind != "threshold" or (sign == 0 and not offset) else None
 
@@ -99,7 +99,7 @@ def _suspects(facts: Facts, gaps: list[Difference]) -> Iterator[trials.Changes]:
 def identity(facts: Facts, claim: Assertion) -> Judgement:
     moved, found = _where_defined(facts, claim)
     there, value = facts.at(moved), None if moved else found[0].left
-    gaps = [gap for reading in found if (gap := difference(there, claim, reading.rest))]
+    gaps = [gap for reading in found if (gap := difference(there, claim, reading.steady))]
     proved = any(gap.vanishes() for gap in gaps)
     # A formula may owe its form to these values, as when two rates are equal, so even a proved one is tried elsewhere.
     others = trials.all_at_once(there, [1.3] if proved and there.has_one_form else [1.3, 2, 4, 10, 30])

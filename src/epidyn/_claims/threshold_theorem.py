@@ -46,8 +46,8 @@ def r0_decides(facts: Facts, sign: str) -> str | None:
     The infected must be cooperative, with V an M-matrix; for stability, so must each other block be.
     """
     with contextlib.suppress(Rejected, Absent, Unknown):
-        (rest,), setting, r0 = facts.rests("disease-free"), facts.settings[0], facts.r0
-        formulas, infected, names = facts.formulas(rest), facts.infection.infected, list(facts.model.names)
+        (steady,), setting, r0 = facts.steady_states("disease-free"), facts.settings[0], facts.r0
+        formulas, infected, names = facts.formulas(steady), facts.infection.infected, list(facts.model.names)
         if not (formulas and setting.is_general and facts.has_one_form and r0.F is not None and r0.V is not None):
             return None
         state, signs = formulas.in_parameters(), setting.system.signs

@@ -54,9 +54,9 @@ def with_r0(facts: Facts, sign: str) -> Iterator[Changes]:
     is_on_side = partial(has_r0, facts, sign=sign)
     yield from filter(is_on_side, [{}])
     slopes = {name: slope for name, slope in facts.r0.elasticities.items() if abs(slope) > 0.05 and facts.r0_value}
-    levers = sorted(slopes, key=lambda name: (-round(slopes[name], 6), -list(slopes).index(name)))
+    strongest = sorted(slopes, key=lambda name: (-round(slopes[name], 6), -list(slopes).index(name)))
     for target in _R0_TARGETS[sign]:
-        steps = ({name: math.log(target / facts.r0_value) / slopes[name]} for name in levers)
+        steps = ({name: math.log(target / facts.r0_value) / slopes[name]} for name in strongest)
         moves = (_scaled(facts, {n: math.exp(min(s, 30)) for n, s in step.items()}, 4) for step in steps)
         if found := next(filter(is_on_side, filter(None, moves)), None):
             yield found

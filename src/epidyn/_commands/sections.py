@@ -70,7 +70,7 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     found = page.attempt("The analysis", lambda: analyze(model))
     proved = page.attempt("The proofs", lambda: prove(model, budget=_SECONDS_EACH, seed=seed))
     has_r0 = isinstance(found, Analysis) and bool(found.r0.elasticities)
-    levers = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.parameters else None
+    elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.parameters else None
     page.note(found, analysis.findings)
     page.note(proved, proofs.findings)
     page.section("The model", show(model), description.blocks)
@@ -78,15 +78,15 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     page.section(
         "The basic reproduction number",
         found,
-        functools.partial(analysis.reproduction, with_elasticities=not isinstance(levers, Sensitivity)),
+        functools.partial(analysis.reproduction, with_elasticities=not isinstance(elasticities, Sensitivity)),
     )
     if isinstance(found, Analysis):
         page.section("Equilibria and local stability", found, analysis.equilibria)
         page.section("Global stability", proved, proofs.global_stability)
-        page.section("Bifurcation", found, lambda _: _dynamics(page, found, levers))
-    if levers is not None:
-        page.note(levers, sensitivity.findings)
-        page.section("Sensitivity", levers, lambda _: _sensitivity(page, levers))
+        page.section("Bifurcation", found, lambda _: _dynamics(page, found, elasticities))
+    if elasticities is not None:
+        page.note(elasticities, sensitivity.findings)
+        page.section("Sensitivity", elasticities, lambda _: _sensitivity(page, elasticities))
     run = page.attempt("The simulation", lambda: simulate_as_rates(model))
     page.section("Simulation", run, lambda _: _simulation(page, run))
     if isinstance(run, EpidynError):
@@ -117,20 +117,20 @@ def _simulation(page: Draft, run: Any) -> Iterator[Block]:
     yield simulation.summary(run, names, None if isinstance(peaks, EpidynError) else peaks)
 
 
-def _sensitivity(page: Draft, levers: Any) -> Iterator[Block]:
-    yield from sensitivity.blocks(levers)
-    if len(levers.curves) > 1:
+def _sensitivity(page: Draft, elasticities: Any) -> Iterator[Block]:
+    yield from sensitivity.blocks(elasticities)
+    if len(elasticities.curves) > 1:
         ranks = page.attempt(
             "Rank correlations",
-            lambda: find_sensitivity(page.model, method="prcc", vary=list(levers.curves), seed=page.seed),
+            lambda: find_sensitivity(page.model, method="prcc", vary=list(elasticities.curves), seed=page.seed),
         )
         yield from () if isinstance(ranks, EpidynError) else sensitivity.blocks(ranks)
 
 
-def _ranges_of_interest(found: Analysis, levers: Any) -> Iterator[tuple[str, tuple[float, float]]]:
+def _ranges_of_interest(found: Analysis, elasticities: Any) -> Iterator[tuple[str, tuple[float, float]]]:
     """A transmission rate across its threshold, and any lag or order that changes the stability."""
     model, values = found.model, found.model.values
-    goals = {name: goal for name, goal in getattr(levers, "to_threshold", {}).items() if goal}
+    goals = {name: goal for name, goal in getattr(elasticities, "to_threshold", {}).items() if goal}
     transmitting = names_in(*found.r0.F) if found.r0.F is not None else set()
     if rising := [name for name in goals if found.r0.elasticities[name] > 0] or list(goals):
         name = max(
@@ -155,8 +155,8 @@ def _ranges_of_interest(found: Analysis, levers: Any) -> Iterator[tuple[str, tup
             )
 
 
-def _dynamics(page: Draft, found: Analysis, levers: Any) -> Iterator[Block]:
-    ranges = list(dict(_ranges_of_interest(found, levers)).items())[:3]
+def _dynamics(page: Draft, found: Analysis, elasticities: Any) -> Iterator[Block]:
+    ranges = list(dict(_ranges_of_interest(found, elasticities)).items())[:3]
     for name, limits in ranges:
         diagram = page.attempt(
             f"The bifurcation in {name}",

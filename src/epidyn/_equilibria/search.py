@@ -24,7 +24,7 @@ _MOST_SEEDS = 24
 
 
 @dataclass(frozen=True)
-class Rest:
+class SteadyState:
     """An equilibrium, with the equations that it solves."""
 
     kind: str
@@ -33,7 +33,7 @@ class Rest:
     exact: bool
 
 
-def find_equilibria(infection: Infection, disease_free: DiseaseFree | None) -> tuple[list[Rest], list[str]]:
+def find_equilibria(infection: Infection, disease_free: DiseaseFree | None) -> tuple[list[SteadyState], list[str]]:
     """The equilibria, that of R0 first, and each reason why there may be others."""
     searches = _disease_free_searches(infection, disease_free) if disease_free else []
     doubts = [disease_free.found.doubt] if disease_free else []
@@ -42,16 +42,18 @@ def find_equilibria(infection: Infection, disease_free: DiseaseFree | None) -> t
         searches.append(("endemic", balance, _endemic(infection, balance, disease_free)))
     except GaveUp as reason:
         doubts.append(str(reason))
-    rests: list[Rest] = []
+    steady_states: list[SteadyState] = []
     for kind, balance, found in searches:
         doubts.append(found.doubt)
         states = [balance.completed(solution) for solution in found.solutions]
         for state in sorted(states, key=lambda state: sum(state.get(name, 0.0) for name in infection.infected)):
             if not any(
-                is_same_state({n: state[n] for n in balance.unknowns}, r.state, 1e-12) for r in rests if r.kind == kind
+                is_same_state({n: state[n] for n in balance.unknowns}, r.state, 1e-12)
+                for r in steady_states
+                if r.kind == kind
             ):
-                rests.append(Rest(kind, state, balance, found.exact))
-    return rests, list(dict.fromkeys(filter(None, doubts)))
+                steady_states.append(SteadyState(kind, state, balance, found.exact))
+    return steady_states, list(dict.fromkeys(filter(None, doubts)))
 
 
 def _disease_free_searches(infection: Infection, main: DiseaseFree) -> list[tuple[str, Balance, Found]]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from epidyn._algebra.budget import GaveUp
 from epidyn._equilibria.disease_free import DiseaseFree
 from epidyn._equilibria.formulas import state_formulas
-from epidyn._equilibria.search import Rest
+from epidyn._equilibria.search import SteadyState
 from epidyn._errors import listing
 from epidyn._infection.inference import Infection
 from epidyn._model.expressions import Expr, initial_name
@@ -30,34 +30,34 @@ from epidyn._stability.local import Stability
 
 
 @dataclass(frozen=True)
-class Landscape:
+class LongRun:
     """What the analysis found, which says what there is to prove and supplies the counterexamples."""
 
     infection: Infection
     disease_free: DiseaseFree | None
-    equilibria: list[tuple[Rest, Stability]]
+    equilibria: list[tuple[SteadyState, Stability]]
     complete: bool
     settings: Sequence[Setting]
 
-    def of_kind(self, kind: str) -> list[tuple[Rest, Stability]]:
+    def of_kind(self, kind: str) -> list[tuple[SteadyState, Stability]]:
         return [pair for pair in self.equilibria if pair[0].kind == kind]
 
-    def describe(self, rest: Rest) -> str:
+    def describe(self, steady: SteadyState) -> str:
         return listing(
-            (f"{name} = {rest.state[name]:.7g}" for name in self.infection.infected if name in rest.state), 4
+            (f"{name} = {steady.state[name]:.7g}" for name in self.infection.infected if name in steady.state), 4
         )
 
-    def near(self, rest: Rest) -> Fixed:
+    def near(self, steady: SteadyState) -> Fixed:
         """A start just off an equilibrium, with some of every infection."""
-        least = 1e-6 * (min(filter(None, rest.state.values()), default=1.0))
+        least = 1e-6 * (min(filter(None, steady.state.values()), default=1.0))
         infected = self.infection.infected
         return Fixed(
-            (initial_name(n), (value * 1.001 or least) if n in infected else value) for n, value in rest.state.items()
+            (initial_name(n), (value * 1.001 or least) if n in infected else value) for n, value in steady.state.items()
         )
 
 
-def _start_at(rest: Rest) -> Fixed:
-    return Fixed((initial_name(name), value) for name, value in rest.state.items())
+def _start_at(steady: SteadyState) -> Fixed:
+    return Fixed((initial_name(name), value) for name, value in steady.state.items())
 
 
 def _moving(setting: Setting) -> System:
@@ -91,28 +91,26 @@ def _extinction(setting: Setting, infected: tuple[str, ...], state: dict[str, Ex
     return _Attempt(tuple(arguments.extinction(setting, system, certificate, True)), True)
 
 
-def disease_free_finding(land: Landscape) -> Finding:
-    infection, main = land.infection, land.disease_free
+def disease_free_finding(long_run: LongRun) -> Finding:
+    infection, main = long_run.infection, long_run.disease_free
     if main is None or main.balance is None:
         reason = infection.obstacle or "without infection the population does not come to rest"
         return Finding("not-applicable", THESE_VALUES, f"there is no disease-free equilibrium: {reason}")
-    (rest, stability), *others = land.of_kind("disease-free")
+    (steady, stability), *others = long_run.of_kind("disease-free")
     formulas = state_formulas(infection, main.balance, main.state)
     state = {name: main.start[name] for name in main.balance.running_totals} | (
         formulas.in_parameters() if formulas else {}
     )
     state |= {name: 0 * value for name, value in infection.field.initial.items() if not main.state.get(name, 1)}
-    first, own = land.settings[0], land.settings[-1]
+    first, own = long_run.settings[0], long_run.settings[-1]
     general = _extinction(first, infection.infected, state) if first.is_general else _Attempt()
     theorem = f"The disease-free state is globally stable for {first.scope('R0 < 1')}." if general.settles else None
-    endemic = land.of_kind("endemic")
+    endemic = long_run.of_kind("endemic")
     if endemic or stability.verdict == "unstable":
         reason = "it is unstable" if stability.verdict == "unstable" else "it is not the only equilibrium"
         if endemic:
-            reason += (
-                f", and a run that starts at the endemic equilibrium with {land.describe(endemic[-1][0])} stays there"
-            )
-        start = _start_at(endemic[-1][0]) if endemic else land.near(rest)
+            reason += f", and a run that starts at the endemic equilibrium with {long_run.describe(endemic[-1][0])} stays there"
+        start = _start_at(endemic[-1][0]) if endemic else long_run.near(steady)
         return Finding("refuted", THESE_VALUES, reason, start, theorem, argument=general.lines if theorem else ())
     found = _extinction(own, infection.infected, state)
     if found.settles and stability.verdict == "stable":
@@ -162,24 +160,26 @@ def _lyapunov_proofs(
             failures["a function with quadratic terms"] = str(failure)
 
 
-def _endemic_proof(land: Landscape) -> Finding:
+def _endemic_proof(long_run: LongRun) -> Finding:
     failures: dict[str, str] = {}
-    for setting in land.settings:
+    for setting in long_run.settings:
         with contextlib.suppress(Rejected):
-            for kind, lines in _lyapunov_proofs(setting, land.infection.infected, failures):
-                by_threshold = persists(land, setting) and _fills_every_compartment(setting, land.infection.infected)
+            for kind, lines in _lyapunov_proofs(setting, long_run.infection.infected, failures):
+                by_threshold = persists(long_run, setting) and _fills_every_compartment(
+                    setting, long_run.infection.infected
+                )
                 scope = setting.scope("R0 > 1" if by_threshold else "an equilibrium that is positive throughout")
                 return Finding("proved", scope, f"{kind} falls along every positive solution", argument=lines)
     tried = "; ".join(f"{kind} was tried, but {why}" for kind, why in failures.items())
     return Finding("undecided", THESE_VALUES, tried or "no kind of Lyapunov function that is known here applies")
 
 
-def persists(land: Landscape, setting: Setting) -> bool:
+def persists(long_run: LongRun, setting: Setting) -> bool:
     """Whether R0 > 1 gives an endemic equilibrium, by the theorem on uniform persistence.
 
     The infection must be one, solutions bounded, and the disease-free state must attract the boundary.
     """
-    main, infection = land.disease_free, land.infection
+    main, infection = long_run.disease_free, long_run.infection
     formulas = (
         len(infection.groups) == 1 and main and main.balance and state_formulas(infection, main.balance, main.state)
     )
@@ -192,36 +192,39 @@ def _fills_every_compartment(setting: Setting, infected: tuple[str, ...]) -> boo
     return all(filled_from(system, name) == system.rates.keys() for name in infected)
 
 
-def endemic_finding(land: Landscape) -> Finding:
-    endemic = land.of_kind("endemic")
+def endemic_finding(long_run: LongRun) -> Finding:
+    endemic = long_run.of_kind("endemic")
     if not endemic:
-        if not land.complete:
+        if not long_run.complete:
             return Finding(
                 "undecided", THESE_VALUES, "no endemic equilibrium was found, but the search was not exhaustive"
             )
-        found = _endemic_proof(replace(land, settings=[s for s in land.settings if s.is_general]))
+        found = _endemic_proof(replace(long_run, settings=[s for s in long_run.settings if s.is_general]))
         theorem = f"The endemic state is globally stable for {found.scope}." if "R0 > 1" in found.scope else None
         reason = "there is no endemic equilibrium at these values"
         return Finding(
             "not-applicable", THESE_VALUES, reason, theorem=theorem, argument=found.argument if theorem else ()
         )
-    rest, stability = max(endemic, key=lambda pair: (pair[1].verdict == "stable", pair[1].verdict != "unstable"))
+    steady, stability = max(endemic, key=lambda pair: (pair[1].verdict == "stable", pair[1].verdict != "unstable"))
     if stability.verdict == "unstable":
-        return Finding("refuted", THESE_VALUES, f"it is unstable: {stability.reason}", land.near(rest))
-    for other, judged in land.equilibria:
+        return Finding("refuted", THESE_VALUES, f"it is unstable: {stability.reason}", long_run.near(steady))
+    for other, judged in long_run.equilibria:
         inside = all(
-            other.state.get(name) for name, value in rest.state.items() if value and name in other.balance.unknowns
+            other.state.get(name) for name, value in steady.state.items() if value and name in other.balance.unknowns
         )
-        if other is not rest and other.kind == "endemic" and inside:
-            reason = f"a run that starts at the other endemic equilibrium, with {land.describe(other)}, stays there"
+        if other is not steady and other.kind == "endemic" and inside:
+            reason = f"a run that starts at the other endemic equilibrium, with {long_run.describe(other)}, stays there"
             return Finding("refuted", THESE_VALUES, reason, _start_at(other))
-        if other is not rest and judged.verdict == "stable":
+        if other is not steady and judged.verdict == "stable":
             return Finding(
-                "refuted", THESE_VALUES, f"another equilibrium, a {other.kind} one, is also stable", land.near(other)
+                "refuted",
+                THESE_VALUES,
+                f"another equilibrium, a {other.kind} one, is also stable",
+                long_run.near(other),
             )
-    found = _endemic_proof(land)
+    found = _endemic_proof(long_run)
     positive = all(
-        rest.state.get(name, 1.0) > 0 for name in ancestors(land.settings[-1].system, land.infection.infected)
+        steady.state.get(name, 1.0) > 0 for name in ancestors(long_run.settings[-1].system, long_run.infection.infected)
     )
     if found.verdict == "proved" and not positive:
         return Finding(

@@ -19,7 +19,7 @@ from epidyn._model.notices import model_notices
 from epidyn._proof import well_posedness
 from epidyn._proof.checker.signs import Rejected
 from epidyn._proof.findings import Finding
-from epidyn._proof.global_stability import Landscape, disease_free_finding, endemic_finding
+from epidyn._proof.global_stability import LongRun, disease_free_finding, endemic_finding
 from epidyn._proof.settings import THESE_VALUES, settings
 from epidyn._results import Fixed, Notice, Result
 
@@ -48,9 +48,9 @@ def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDG
     with time_limit(budget):
         actual = cache(lambda: list(settings(field, frozen=at is not None)))
         infection = cache(lambda: _infection(field))
-        land = cache(lambda: _landscape(infection() or find_infection(field)))
+        long_run = cache(lambda: _long_run(infection() or find_infection(field)))
 
-        def globally(judge: Callable[[Landscape], Finding]) -> Finding:
+        def globally(judge: Callable[[LongRun], Finding]) -> Finding:
             if infection() is None:
                 return Finding(
                     "not-applicable", THESE_VALUES, "the model has no infection; an 'infected:' line can name one"
@@ -59,7 +59,7 @@ def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDG
                 return Finding(
                     "not-applicable", THESE_VALUES, "the model changes with time; use --at to freeze it at one time"
                 )
-            return judge(land())
+            return judge(long_run())
 
         unique = _in_time(lambda: well_posedness.uniqueness(actual()), 0.25)
         nonnegative = _in_time(lambda: well_posedness.nonnegativity(actual()), 0.5)
@@ -69,10 +69,10 @@ def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDG
         stable = [_in_time(partial(globally, judge), 0.6) for judge in (disease_free_finding, endemic_finding)]
         if (
             any(finding.verdict == "undecided" for finding in stable)
-            and land.cache_info().currsize
+            and long_run.cache_info().currsize
             and not model.equations.is_timed
         ):
-            evidence = _evidence(land(), seed)
+            evidence = _evidence(long_run(), seed)
             stable = [replace(f, evidence=evidence) if f.verdict == "undecided" and evidence else f for f in stable]
     warnings = model_notices(model) if at is None else field_notices(model, field)
     return Proofs(model, unique, nonnegative, bounded, stable[0], stable[1], tuple(warnings))
@@ -96,19 +96,19 @@ def _infection(field: Field) -> Infection | None:
         return None
 
 
-def _landscape(infection: Infection) -> Landscape:
+def _long_run(infection: Infection) -> LongRun:
     disease_free = None if infection.obstacle else find_disease_free(infection)
-    rests, doubts = find_equilibria(infection, disease_free)
-    judged = [(rest, local_stability(infection, rest.state)) for rest in rests]
-    return Landscape(infection, disease_free, judged, not doubts, list(settings(infection.field, frozen=True)))
+    steady_states, doubts = find_equilibria(infection, disease_free)
+    judged = [(steady, local_stability(infection, steady.state)) for steady in steady_states]
+    return LongRun(infection, disease_free, judged, not doubts, list(settings(infection.field, frozen=True)))
 
 
-def _evidence(land: Landscape, seed: int) -> Fixed:
-    field, rests = land.infection.field, [rest for rest, _ in land.equilibria]
+def _evidence(long_run: LongRun, seed: int) -> Fixed:
+    field, steady_states = long_run.infection.field, [steady for steady, _ in long_run.equilibria]
     try:
-        begins = starts.spread_starts(field, [rest.state for rest in rests], starts.RUNS, seed)
+        begins = starts.spread_starts(field, [steady.state for steady in steady_states], starts.RUNS, seed)
     except OutOfTime:
         return Fixed()
-    time = starts.settling_time(field, [root for _, judged in land.equilibria for root in judged.roots[:1]])
-    ends = {title: rest.state for title, rest in zip(titles(rests), rests, strict=True)}
+    time = starts.settling_time(field, [root for _, judged in long_run.equilibria for root in judged.roots[:1]])
+    ends = {title: steady.state for title, steady in zip(titles(steady_states), steady_states, strict=True)}
     return Fixed(starts.where_runs_end(field.model, begins, ends, time, _EVIDENCE_SECONDS))

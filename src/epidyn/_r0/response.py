@@ -1,4 +1,4 @@
-"""Each parameter as a lever on R0: its elasticity in symbols and as a curve, and how far it must move."""
+"""How R0 responds to each parameter: its elasticity in symbols and as a curve, and how far it must move."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, names_in
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter
-from epidyn._r0 import response as levers
+from epidyn._r0 import response
 from epidyn._r0.many_draws import R0Function
 from epidyn._results import Fixed, Notice, Result, presenter
 from epidyn._sensitivity import indices
@@ -195,15 +195,15 @@ def _of_r0(blank: Sensitivity, names: list[str]) -> Sensitivity:
     if not (r0.is_fast and acting):
         return result
     formulas = {
-        n: number.expression is not None and levers.elasticity_formula(number.expression, n, values, exact[n])
+        n: number.expression is not None and response.elasticity_formula(number.expression, n, values, exact[n])
         for n in acting
     }
-    goals = levers.to_threshold(r0, values, acting, fractions(model))
+    goals = response.to_threshold(r0, values, acting, fractions(model))
     return replace(
         result,
         formulas=Fixed((name, formula) for name, formula in formulas.items() if formula),
         curves=Fixed(
-            levers.elasticity_curves(r0, values, {name: blank.ranges[name] for name in names if name in acting})
+            response.elasticity_curves(r0, values, {name: blank.ranges[name] for name in names if name in acting})
         ),
         to_threshold=Fixed((name, _if_valid(model, name, goal)) for name, goal in goals.items()),
     )

@@ -34,8 +34,8 @@ def figures(seed: int) -> Iterator[Plate]:
     yield Plate("The infected for three values of delta1, and of delta2.", *exits)
     yield _portraits("Runs at Table 4, where R0 < 1.", model.with_values(Lambda=3), seed)
     yield _portraits("Runs at Table 5, where R0 > 1.", model, seed)
-    levers = epidyn.sensitivity(india, vary=[*rates[7:], *rates[:3], "gamma", "delta1", "delta2"])
-    yield Plate("R0 against each parameter at Table 3. The ranges are our choice.", Panel(levers, "R0"))
+    elasticities = epidyn.sensitivity(india, vary=[*rates[7:], *rates[:3], "gamma", "delta1", "delta2"])
+    yield Plate("R0 against each parameter at Table 3. The ranges are our choice.", Panel(elasticities, "R0"))
     yield Plate(
         "IA at Table 3; and IS with the data of Table 6, at Table 3 and at the best fit.",
         Panel(epidyn.simulate(india, until=54, every=0.25), "IA"),

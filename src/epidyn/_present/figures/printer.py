@@ -28,7 +28,7 @@ class Printer:
     def __init__(self, dots: int = 200) -> None:
         self._dots = dots
         self._orders: list[tuple[Figure, Mapping[str, str], Future[Images] | None]] = []
-        self._courier = ThreadPoolExecutor(1, thread_name_prefix="epidyn")
+        self._sender = ThreadPoolExecutor(1, thread_name_prefix="epidyn")
         self._helper: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Printer:
@@ -42,7 +42,7 @@ class Printer:
     def __exit__(self, *_: object) -> None:
         if self._helper:
             self._helper.kill()
-            self._courier.shutdown(cancel_futures=True)
+            self._sender.shutdown(cancel_futures=True)
             with contextlib.suppress(OSError):
                 self._helper.communicate()
 
@@ -52,7 +52,7 @@ class Printer:
         if self._helper:
             settings = {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if not key.startswith("backend")}
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
-                sent = self._courier.submit(self._ask, pickle.dumps((settings, figure, kinds, self._dots)))
+                sent = self._sender.submit(self._ask, pickle.dumps((settings, figure, kinds, self._dots)))
         self._orders.append((figure, kinds, sent))
 
     def collect(self) -> Images:
