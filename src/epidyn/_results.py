@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, Protocol
 
 
 @dataclass(frozen=True)
@@ -32,26 +32,36 @@ def frozen(array: Any) -> Any:
     return array
 
 
-def presenter(module: str) -> Any:
-    """A module of an upper layer, loaded on first use.
+class View(Protocol):
+    """A module of `_present.views`, which knows how one kind of result looks."""
 
-    This is the one way up: it lets `run.plot()` and `print(analysis)` work without the lower layers
-    depending on Matplotlib or on how anything looks.
-    """
-    return importlib.import_module(f"epidyn.{module}")
+    def as_json(self, result: Any, /) -> dict[str, Any]: ...
+
+    def blocks(self, result: Any, /) -> Iterable[Any]: ...
 
 
 class Result:
-    """Prints as the command line does, shows typeset in a notebook, and converts to the command's JSON object."""
+    """Prints as the command line does, shows typeset in a notebook, and converts to the command's JSON object.
 
-    _view: ClassVar[str]
-    """The module of `_present.views` that knows how this kind of result looks."""
+    `_present` is imported on first use, so that computing a result needs neither Matplotlib nor a template.
+    """
+
+    @staticmethod
+    def _view() -> View:
+        raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(presenter("_present.output").as_dict(self))
+        """The object that the command prints with `--json`."""
+        from epidyn._present.output import as_dict
+
+        return as_dict(self)
 
     def __repr__(self) -> str:
-        return str(presenter("_present.output").as_text(self))
+        from epidyn._present.output import as_text
+
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        return str(presenter("_present.output").as_fragment(self))
+        from epidyn._present.output import as_fragment
+
+        return as_fragment(self)

@@ -19,7 +19,7 @@ from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
 from epidyn._r0.number import ReproductionNumber, reproduction_number
-from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._results import Fixed, Notice, Result, View
 from epidyn._stability.characteristic_formula import characteristic_formula, symbolic_jacobian
 from epidyn._stability.critical_lags import LagEffect
 from epidyn._stability.critical_order import critical_order
@@ -64,8 +64,6 @@ class Equilibrium:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Result):
-    _view = "analysis"
-
     model: Model
     time: float
     infected: tuple[str, ...]
@@ -74,10 +72,17 @@ class Analysis(Result):
     equilibria_complete: bool
     warnings: tuple[Notice, ...]
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import analysis
+
+        return analysis
+
     def plot(self) -> Figure:
         """The roots at each equilibrium, and the elasticities of R0."""
-        figure: Figure = presenter("_present.figures.analysis").overview(self)
-        return figure
+        from epidyn._present.figures.analysis import overview
+
+        return overview(self)
 
 
 def analyze(model: Model, *, at: float = 0.0) -> Analysis:

@@ -17,7 +17,7 @@ from epidyn._infection.inference import find_infection
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model, require_model
-from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._results import Fixed, Notice, Result, View
 from epidyn._solve.times import end_time
 
 if TYPE_CHECKING:
@@ -29,8 +29,6 @@ MOST_STARTS = 500
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Portrait(Result):
-    _view = "portrait"
-
     model: Model
     time: Array
     paths: Mapping[str, Array]
@@ -39,9 +37,16 @@ class Portrait(Result):
     """Each state with its stability."""
     warnings: tuple[Notice, ...]
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import portrait
+
+        return portrait
+
     def plot(self) -> Figure:
-        figure: Figure = presenter("_present.figures.portrait").portrait(self.model, self.paths, self.equilibria)
-        return figure
+        from epidyn._present.figures.portrait import portrait
+
+        return portrait(self.model, self.paths, self.equilibria)
 
 
 def portrait(

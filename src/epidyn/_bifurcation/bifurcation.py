@@ -24,7 +24,7 @@ from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import checked_range, with_order_parameter
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import reproduction_number, threshold_formula
-from epidyn._results import Fixed, Notice, Result, frozen, presenter
+from epidyn._results import Fixed, Notice, Result, View, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,8 +51,6 @@ class Branch:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bifurcation(Result):
-    _view = "bifurcation"
-
     model: Model
     parameter: str
     range: tuple[float, float]
@@ -68,10 +66,17 @@ class Bifurcation(Result):
     formulas: Mapping[str, Expr] = field(default_factory=Fixed)
     """Those of "threshold", "a" and "b" that were found in closed form."""
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import bifurcation
+
+        return bifurcation
+
     def plot(self, *names: str) -> Figure:
         """The diagram for these compartments, by default the infected ones."""
-        figure: Figure = presenter("_present.figures.bifurcation").diagram(self, names)
-        return figure
+        from epidyn._present.figures.bifurcation import diagram
+
+        return diagram(self, names)
 
 
 def bifurcation(

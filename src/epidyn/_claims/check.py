@@ -17,7 +17,7 @@ from epidyn._model.model import Model, require_model
 from epidyn._model.ranges import with_order_parameter
 from epidyn._model.statements import Claim
 from epidyn._proof.checker.signs import Rejected
-from epidyn._results import Fixed, Notice, Result
+from epidyn._results import Fixed, Notice, Result, View
 
 DEFAULT_BUDGET = 60.0
 
@@ -32,12 +32,16 @@ _JUDGES: dict[str, Callable[[Facts, Assertion], Judgement]] = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Checks(Result):
-    _view = "checks"
-
     model: Model
     claims: tuple[Judgement, ...]
     """In the file's order."""
     warnings: tuple[Notice, ...]
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import checks
+
+        return checks
 
 
 def check(model: Model, *, budget: float = DEFAULT_BUDGET) -> Checks:

@@ -11,18 +11,22 @@ from epidyn._errors import InputError
 from epidyn._files import refuse_inputs, write_whole
 from epidyn._language.rewriting import save_model
 from epidyn._model.model import Model, files_of
-from epidyn._results import Notice, Result
+from epidyn._results import Notice, Result, View
 from epidyn._sbml.document import SUFFIXES
 from epidyn._sbml.writer import write_sbml
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Conversion(Result):
-    _view = "conversion"
-
     model: Model
     files: tuple[Path, ...]
     warnings: tuple[Notice, ...]
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import conversion
+
+        return conversion
 
 
 def convert(source: str | os.PathLike[str] | Model, target: str | os.PathLike[str]) -> Conversion:

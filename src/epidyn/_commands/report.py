@@ -19,7 +19,7 @@ from epidyn._language.rewriting import source_text
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._present.document import Block, Document, Heading, Items, Listing, Paragraph, Text
 from epidyn._present.figures.printer import Printer
-from epidyn._results import Notice, Result
+from epidyn._results import Notice, Result, View
 
 _ONLY_FOR_FITTING = ("free", "profile", "forecast", "holdout", "starts")
 _NOT_OF_THE_RESULT = ("threads", "scheduler")
@@ -28,13 +28,17 @@ _FLAGS = {"columns": "column", "first": "from", "last": "to"}
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Result):
-    _view = "report"
-
     model: Model
     files: tuple[Path, ...]
     """The HTML page first."""
     warnings: tuple[Notice, ...]
     _findings: tuple[Text, ...]
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import report
+
+        return report
 
 
 def report(

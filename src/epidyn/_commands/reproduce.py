@@ -24,7 +24,7 @@ from epidyn._present.output import table_of
 from epidyn._present.typesetting import Typesetter
 from epidyn._present.views import analysis, checks, description
 from epidyn._progress import progress
-from epidyn._results import Notice, Result
+from epidyn._results import Notice, Result, View
 
 _DOTS = 150
 Files = dict[str, str | bytes]
@@ -42,11 +42,15 @@ class ReproducedPaper:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction(Result):
-    _view = "reproduction"
-
     papers: tuple[ReproducedPaper, ...]
     index: Path
     warnings: tuple[Notice, ...] = ()
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import reproduction
+
+        return reproduction
 
 
 def reproduce(paper: str | None = None, *, output: str | os.PathLike[str] | None = None, seed: int = 0) -> Reproduction:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from epidyn._language.rewriting import source_text
 from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
-from epidyn._results import Notice, Result, presenter
+from epidyn._results import Notice, Result, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,17 +16,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Description(Result):
-    _view = "description"
-
     model: Model
     text: str
     """The model in the model language, with its author's comments and layout where it has them."""
     warnings: tuple[Notice, ...]
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import description
+
+        return description
+
     def plot(self) -> Figure:
         """The flow diagram."""
-        figure: Figure = presenter("_present.figures.flow_diagram").flow_diagram(self.model)
-        return figure
+        from epidyn._present.figures.flow_diagram import flow_diagram
+
+        return flow_diagram(self.model)
 
     def __repr__(self) -> str:
         return self.text

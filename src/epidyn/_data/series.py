@@ -23,7 +23,7 @@ from epidyn._data.numbers import read_number
 from epidyn._data.rows import Rows, long_rows, wide_rows
 from epidyn._data.time_column import ASSUMED_TIME, NoTimes
 from epidyn._errors import InputError, listing, suggestion
-from epidyn._results import Fixed, Notice, Result, frozen, presenter
+from epidyn._results import Fixed, Notice, Result, View, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,8 +32,6 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class Data(Result):
     """`time` ascends, and is dates or numbers. A missing value is NaN."""
-
-    _view = "data"
 
     time: Any
     values: Mapping[str, Any]
@@ -48,6 +46,12 @@ class Data(Result):
     _period: str | None = None
     _are_rises: bool = False
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import data
+
+        return data
+
     def __getitem__(self, column: str) -> Any:
         if column not in self.values:
             raise InputError(
@@ -59,8 +63,9 @@ class Data(Result):
         return pandas.DataFrame(dict(self.values), index=pandas.Index(self.time, name="time"))
 
     def plot(self) -> Figure:
-        figure: Figure = presenter("_present.figures.data").series(self)
-        return figure
+        from epidyn._present.figures.data import series
+
+        return series(self)
 
 
 def data(

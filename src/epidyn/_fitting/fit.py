@@ -25,7 +25,7 @@ from epidyn._model.evaluation import Array
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
 from epidyn._model.ranges import ranged_names, with_order_parameter, without_order_parameter
-from epidyn._results import Fixed, Notice, Result, frozen, presenter
+from epidyn._results import Fixed, Notice, Result, View, frozen
 from epidyn._solve.workers import Workers
 
 if TYPE_CHECKING:
@@ -50,8 +50,6 @@ class FittedSeries:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result):
-    _view = "fit"
-
     model: Model
     """At the fitted values."""
     data: Data
@@ -76,6 +74,12 @@ class Fit(Result):
     _shift: float = 0.0
     """What was subtracted from a numeric time column, which a model's file has no line for."""
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import fit
+
+        return fit
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model as a model file, with its comments and layout."""
         remark = f"This was fitted with --start {self._shift:.15g}: t = 0 is at that time in the data."
@@ -83,8 +87,9 @@ class Fit(Result):
 
     def plot(self, kind: str = "all") -> Figure:
         """The "curves" with the data, the "profiles", or "all" of them."""
-        figure: Figure = presenter("_present.figures.fit").draw(self, kind)
-        return figure
+        from epidyn._present.figures.fit import draw
+
+        return draw(self, kind)
 
 
 def fit(

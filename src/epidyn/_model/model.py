@@ -16,7 +16,6 @@ from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in
 from epidyn._model.statements import Claim, Declarations, Observation
 from epidyn._model.validity import check_values
-from epidyn._results import presenter
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -66,7 +65,9 @@ class Model(Declarations):
 
     def to_text(self) -> str:
         """The model in the model language; `epidyn.parse` reads it back."""
-        return str(presenter("_language.writer").write(self))
+        from epidyn._language.writer import write
+
+        return write(self)
 
     def __str__(self) -> str:
         return self.to_text()
@@ -75,7 +76,9 @@ class Model(Declarations):
         return f"<Model {self.title or self.name!r}: {listing(self.names)}>"
 
     def _repr_html_(self) -> str:
-        return str(presenter("_commands.show").show(self)._repr_html_())
+        from epidyn._commands.show import show
+
+        return show(self)._repr_html_()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "equations"}

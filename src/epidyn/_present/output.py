@@ -16,13 +16,8 @@ import numpy as np
 from epidyn._errors import InputError, listing
 from epidyn._present import terminal
 from epidyn._present.document import Block, Document, Items
-from epidyn._results import presenter
 
 FORMAT = 1
-
-
-def _view(result: Any) -> Any:
-    return presenter(f"_present.views.{result._view}")
 
 
 def _portable(value: Any) -> Any:
@@ -42,7 +37,7 @@ def _portable(value: Any) -> Any:
 
 def as_dict(result: Any) -> dict[str, Any]:
     warnings = [asdict(notice) for notice in result.warnings]
-    return {"format": FORMAT, **_portable(_view(result).as_json(result)), "warnings": warnings}
+    return {"format": FORMAT, **_portable(result._view().as_json(result)), "warnings": warnings}
 
 
 def as_json(result: Any) -> str:
@@ -51,7 +46,7 @@ def as_json(result: Any) -> str:
 
 def blocks_of(result: Any, with_warnings: bool = True) -> list[Block]:
     warnings = [notice.message for notice in result.warnings] if with_warnings else []
-    return [*_view(result).blocks(result), *([Items(warnings, "warnings")] if warnings else [])]
+    return [*result._view().blocks(result), *([Items(warnings, "warnings")] if warnings else [])]
 
 
 def as_text(result: Any, full: bool = False, with_warnings: bool = True) -> str:
@@ -81,13 +76,13 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def table_of(result: Any) -> tuple[Sequence[str], Iterable[Sequence[Any]]]:
-    header, rows = _view(result).as_table(result)
+    header, rows = result._view().as_table(result)
     return header, rows
 
 
 def file_content(result: Any, path: Path) -> str:
     """The result in the form that the file's extension names."""
-    view, suffix = _view(result), path.suffix.lower()
+    view, suffix = result._view(), path.suffix.lower()
     if suffix == ".json":
         return as_json(result) + "\n"
     if suffix == ".html":

@@ -21,7 +21,7 @@ from epidyn._proof.checker.signs import Rejected
 from epidyn._proof.findings import Finding
 from epidyn._proof.global_stability import LongRun, disease_free_finding, endemic_finding
 from epidyn._proof.settings import THESE_VALUES, settings
-from epidyn._results import Fixed, Notice, Result
+from epidyn._results import Fixed, Notice, Result, View
 
 DEFAULT_BUDGET = 30.0
 _EVIDENCE_SECONDS = 6.0
@@ -29,8 +29,6 @@ _EVIDENCE_SECONDS = 6.0
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Proofs(Result):
-    _view = "proofs"
-
     model: Model
     unique: Finding
     nonnegative: Finding
@@ -38,6 +36,12 @@ class Proofs(Result):
     disease_free_global: Finding
     endemic_global: Finding
     warnings: tuple[Notice, ...]
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import proofs
+
+        return proofs
 
 
 def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDGET, seed: int = 0) -> Proofs:

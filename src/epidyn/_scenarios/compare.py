@@ -19,7 +19,7 @@ from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import order_value
 from epidyn._model.ranges import as_values, with_order_parameter
 from epidyn._r0.many_draws import r0_at
-from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._results import Fixed, Notice, Result, View
 from epidyn._solve.simulation import Simulation, simulate_as_rates
 from epidyn._solve.times import end_time
 from epidyn._solve.workers import Workers
@@ -45,12 +45,16 @@ class Scenario:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
-    _view = "comparison"
-
     model: Model
     scenarios: tuple[Scenario, ...]
     """The baseline first."""
     warnings: tuple[Notice, ...]
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import comparison
+
+        return comparison
 
     def to_frame(self) -> pandas.DataFrame:
         import pandas
@@ -61,8 +65,9 @@ class Comparison(Result):
 
     def plot(self, *names: str, baseline: bool = True) -> Figure:
         """The scenarios side by side, for these names or for those that are measured."""
-        figure: Figure = presenter("_present.figures.trajectories").scenarios(self, names, baseline)
-        return figure
+        from epidyn._present.figures.trajectories import scenarios
+
+        return scenarios(self, names, baseline)
 
 
 @dataclass(frozen=True)

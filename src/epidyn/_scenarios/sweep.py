@@ -18,7 +18,7 @@ from epidyn._measures.of_draws import measure_draws, require_draws
 from epidyn._model.evaluation import Array
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_values, with_order_parameter
-from epidyn._results import Fixed, Notice, Result, frozen, presenter
+from epidyn._results import Fixed, Notice, Result, View, frozen
 from epidyn._solve.workers import Workers
 
 if TYPE_CHECKING:
@@ -30,14 +30,18 @@ if TYPE_CHECKING:
 class Sweep(Result):
     """`sweep["peak:I"]` has one axis for each varied name, in the order of `axes`. A failed point is NaN."""
 
-    _view = "sweep"
-
     model: Model
     axes: Mapping[str, Array]
     measures: Mapping[str, Array]
     status: tuple[str, ...]
     """For each point, with the last axis running fastest."""
     warnings: tuple[Notice, ...]
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import sweep
+
+        return sweep
 
     def __getitem__(self, measure: str) -> Array:
         if measure not in self.measures:
@@ -65,8 +69,9 @@ class Sweep(Result):
 
     def plot(self) -> Figure:
         """Curves for one parameter, heat maps for two."""
-        figure: Figure = presenter("_present.figures.sweep").sweep(self)
-        return figure
+        from epidyn._present.figures.sweep import sweep
+
+        return sweep(self)
 
 
 def _grid(axes: Mapping[str, Array]) -> dict[str, Array]:

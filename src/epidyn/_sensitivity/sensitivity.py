@@ -18,7 +18,7 @@ from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter
 from epidyn._r0 import response
 from epidyn._r0.many_draws import R0Function
-from epidyn._results import Fixed, Notice, Result, presenter
+from epidyn._results import Fixed, Notice, Result, View
 from epidyn._sensitivity import indices
 from epidyn._sensitivity.indices import Index
 from epidyn._solve.workers import Workers
@@ -37,8 +37,6 @@ _SAMPLED_SPREAD, _CURVE_SPREAD = 0.2, 0.9
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
-    _view = "sensitivity"
-
     model: Model
     measure: str
     method: str
@@ -55,16 +53,25 @@ class Sensitivity(Result):
     to_threshold: Mapping[str, float | None] = field(default_factory=Fixed)
     """The value to which each parameter alone must move for R0 to be 1; None where no value will do."""
 
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import sensitivity
+
+        return sensitivity
+
     def to_frame(self) -> pandas.DataFrame:
         import pandas
 
-        header, rows = presenter("_present.views.sensitivity").as_table(self)
+        from epidyn._present.views.sensitivity import as_table
+
+        header, rows = as_table(self)
         return pandas.DataFrame(rows, columns=header).set_index("parameter")
 
     def plot(self, kind: str = "bars") -> Figure:
         """A tornado plot; or for the elasticities of R0, "curves" or "R0" over each parameter's range."""
-        figure: Figure = presenter("_present.figures.sensitivity").draw(self, kind)
-        return figure
+        from epidyn._present.figures.sensitivity import draw
+
+        return draw(self, kind)
 
 
 def sensitivity(

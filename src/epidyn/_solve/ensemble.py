@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from epidyn._errors import InputError, listing
 from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
-from epidyn._results import Notice, Result, frozen
+from epidyn._results import Notice, Result, View, frozen
 from epidyn._solve.failures import STATUS_NAMES
 from epidyn._solve.kernels import records
 from epidyn._solve.problem import LANES, Array, Outputs, Problem
@@ -30,13 +30,17 @@ _BLOCK_VALUES = 1_000_000
 class Ensemble(Result):
     """`many["I"]` has one row for each draw and one column for each time. A failed draw's row is NaN."""
 
-    _view = "ensemble"
-
     model: Model
     time: Array
     _values: dict[str, Array]
     _status: NDArray[np.int8]
     warnings: tuple[Notice, ...] = ()
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import ensemble
+
+        return ensemble
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._values:

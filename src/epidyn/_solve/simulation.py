@@ -13,7 +13,7 @@ from epidyn._deadline import check_time
 from epidyn._errors import InputError, listing
 from epidyn._model.model import Model, output_names, require_model, require_output
 from epidyn._model.notices import model_notices
-from epidyn._results import Fixed, Notice, Result, frozen, presenter
+from epidyn._results import Fixed, Notice, Result, View, frozen
 from epidyn._solve.failures import failure
 from epidyn._solve.kernels import records
 from epidyn._solve.problem import Array, Outputs, Problem
@@ -35,12 +35,16 @@ _DRAWN_POINTS, _FINER = 500, 16
 class Simulation(Result):
     """`run["I"]` is a compartment, named expression or count at the times `run.time`."""
 
-    _view = "simulation"
-
     model: Model
     time: Array
     values: Mapping[str, Array]
     warnings: tuple[Notice, ...] = ()
+
+    @staticmethod
+    def _view() -> View:
+        from epidyn._present.views import simulation
+
+        return simulation
 
     def __getitem__(self, name: str) -> Array:
         require_output(self.model, name)
@@ -54,7 +58,8 @@ class Simulation(Result):
 
     def plot(self, *names: str, together: bool = False, phase: bool = False) -> Figure:
         """These names, or all: each in its own panel, `together` in one, or two or three as a `phase` plot."""
-        drawing = presenter("_present.figures.trajectories")
+        from epidyn._present.figures import trajectories as drawing
+
         draw = drawing.phase_plot if phase else drawing.together if together else drawing.trajectories
         figure: Figure = draw(self, names)
         return figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import sympy
@@ -26,9 +27,10 @@ from epidyn._present.document import (
 )
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
 from epidyn._present.views import equilibrium
-from epidyn._results import presenter
 
 if TYPE_CHECKING:
+    import matplotlib.figure
+
     from epidyn._analysis.analyze import Analysis
 
 _LARGEST_MATRIX = 10
@@ -123,7 +125,7 @@ def equilibria(analysis: Analysis) -> Iterator[Block]:
     if any(each.roots for each in found):
         what = "rightmost roots" if analysis.model.equations.lags else "eigenvalues"
         caption = f"The {what} at each equilibrium. Any in the shaded part makes it unstable."
-        yield Figure("roots", caption, lambda: presenter("_present.figures.analysis").roots(analysis))
+        yield Figure("roots", caption, partial(_draw_roots, analysis))
 
 
 def reproduction(analysis: Analysis, with_elasticities: bool = True) -> Iterator[Block]:
@@ -182,5 +184,17 @@ def reproduction(analysis: Analysis, with_elasticities: bool = True) -> Iterator
         yield Figure(
             "elasticities",
             say("The elasticities of {}.", R0),
-            lambda: presenter("_present.figures.analysis").elasticities(analysis),
+            partial(_draw_elasticities, analysis),
         )
+
+
+def _draw_roots(analysis: Analysis) -> matplotlib.figure.Figure:
+    from epidyn._present.figures.analysis import roots
+
+    return roots(analysis)
+
+
+def _draw_elasticities(analysis: Analysis) -> matplotlib.figure.Figure:
+    from epidyn._present.figures.analysis import elasticities
+
+    return elasticities(analysis)
