@@ -6,7 +6,7 @@ import string
 from collections.abc import Iterator
 from typing import Any
 
-from epidyn._catalog.papers import Panel, Plate
+from epidyn._catalog.papers.paper import Panel, Plate
 from epidyn._commands.show import Description
 from epidyn._language.notation import notation_for
 from epidyn._model.flows import flows_of

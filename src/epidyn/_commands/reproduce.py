@@ -57,7 +57,7 @@ def reproduce(paper: str | None = None, *, output: str | os.PathLike[str] | None
     """Write a page for one paper, or for all five, into the folder `output`."""
     folder = Path("papers" if output is None else output)
     require_folder(folder)
-    chosen = {name: papers.paper(name) for name in (papers.NAMES if paper is None else [paper])}
+    chosen = {name: papers.paper_named(name) for name in (papers.NAMES if paper is None else [paper])}
     files: Files = {}
     done = []
     with progress(len(chosen)) as advance, Printer(_DOTS) as printer:
@@ -115,7 +115,7 @@ def _tables(model: Model) -> Iterator[Block]:
 def _index(done: list[ReproducedPaper], earlier: list[str]) -> Iterator[Block]:
     yield Paragraph("Every figure is redrawn from the paper's equations and values, and every verdict is computed.")
     summaries = {each.name: say(f" {len(each.figures)} figures. {{}}", checks.tally(each.claims)) for each in done}
-    sources = {name: papers.paper(name) for name in papers.NAMES if name in summaries or name in earlier}
+    sources = {name: papers.paper_named(name) for name in papers.NAMES if name in summaries or name in earlier}
     entries = [
         say("{}. {}.{}", Link(source.title, f"{name}/index.html"), source.citation, summaries.get(name, ""))
         for name, source in sources.items()

@@ -109,7 +109,8 @@ def disease_free_finding(long_run: LongRun) -> Finding:
     if endemic or stability.verdict == "unstable":
         reason = "it is unstable" if stability.verdict == "unstable" else "it is not the only equilibrium"
         if endemic:
-            reason += f", and a run that starts at the endemic equilibrium with {long_run.describe(endemic[-1][0])} stays there"
+            where = long_run.describe(endemic[-1][0])
+            reason += f", and a run that starts at the endemic equilibrium with {where} stays there"
         start = _start_at(endemic[-1][0]) if endemic else long_run.near(steady)
         return Finding("refuted", THESE_VALUES, reason, start, theorem, argument=general.lines if theorem else ())
     found = _extinction(own, infection.infected, state)

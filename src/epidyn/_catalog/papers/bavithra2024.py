@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import epidyn
-from epidyn._catalog.papers import Panel, Paper, Plate
+from epidyn._catalog.papers.paper import Panel, Paper, Plate
 
 
 def figures(seed: int) -> Iterator[Plate]:

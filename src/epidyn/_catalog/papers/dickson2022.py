@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import epidyn
-from epidyn._catalog.papers import Panel, Paper, Plate
+from epidyn._catalog.papers.paper import Panel, Paper, Plate
 
 
 def _with_delays(*delays: tuple[float, float, float]) -> epidyn.Comparison:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import epidyn
-from epidyn._catalog.papers import Panel, Paper, Plate
+from epidyn._catalog.papers.paper import Panel, Paper, Plate
 
 _PLANES = [("S0", "IA"), ("S0", "IS"), ("S1", "IA"), ("S2", "IA"), ("S1", "IS"), ("S2", "IS")]
 
