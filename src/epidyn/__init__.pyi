@@ -1,0 +1,62 @@
+from ._analysis.analyze import Analysis, analyze
+from ._analysis.portrait import Portrait, portrait
+from ._bifurcation.bifurcation import Bifurcation, bifurcation
+from ._catalog import load, models
+from ._claims.check import Checks, check
+from ._commands.convert import Conversion, convert
+from ._commands.report import Report, report
+from ._commands.reproduce import Reproduction, reproduce
+from ._commands.show import show
+from ._data.series import Data, data
+from ._errors import ComputationError, EpidynError, InputError
+from ._fitting.fit import Fit, fit
+from ._language.reader import parse
+from ._model.model import Model
+from ._proof.prove import Proofs, prove
+from ._scenarios.compare import Comparison, compare
+from ._scenarios.sweep import Sweep, sweep
+from ._sensitivity.sensitivity import Sensitivity, sensitivity
+from ._solve.ensemble import Ensemble, simulate_many
+from ._solve.simulation import Simulation, simulate
+
+__version__: str
+__all__ = [
+    "Analysis",
+    "Bifurcation",
+    "Checks",
+    "Comparison",
+    "ComputationError",
+    "Conversion",
+    "Data",
+    "Ensemble",
+    "EpidynError",
+    "Fit",
+    "InputError",
+    "Model",
+    "Portrait",
+    "Proofs",
+    "Report",
+    "Reproduction",
+    "Sensitivity",
+    "Simulation",
+    "Sweep",
+    "analyze",
+    "bifurcation",
+    "check",
+    "compare",
+    "convert",
+    "data",
+    "fit",
+    "load",
+    "models",
+    "parse",
+    "portrait",
+    "prove",
+    "report",
+    "reproduce",
+    "sensitivity",
+    "show",
+    "simulate",
+    "simulate_many",
+    "sweep",
+]
