@@ -110,7 +110,7 @@ def test_the_manuals_table_of_families_is_what_is_proved(name):
 @pytest.mark.parametrize("seed", range(40))
 def test_nothing_proved_is_contradicted_by_a_run_or_another_equilibrium(seed):
     made = random_model(seed)
-    proofs, equilibria = epidyn.prove(made.model(), budget=8), epidyn.analyze(made.model()).equilibria
+    proofs, equilibria = epidyn.prove(made.model()), epidyn.analyze(made.model()).equilibria
     assert verdicts(proofs) == ["proved"] * 3
     for finding, count in ((proofs.disease_free_global, 1), (proofs.endemic_global, 2)):
         if finding.verdict == "proved":

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-import time
+from epidyn._limits import (
+    spend,
+)
 
-from epidyn._deadline import check_time
+_LIMIT_PER_OPERATION = 0.5
 
 
 class GaveUp(Exception):
@@ -12,17 +14,13 @@ class GaveUp(Exception):
 
 
 class Budget:
-    """Work is counted in operations on terms, so a result does not depend on the machine's speed.
+    """Work is counted in operations on terms, so a result does not depend on the machine's speed."""
 
-    The clock is only a backstop, for work that the count underrates.
-    """
-
-    def __init__(self, work: float, seconds: float = 5.0) -> None:
+    def __init__(self, work: float) -> None:
         self._left = work
-        self._deadline = time.monotonic() + seconds
 
     def spend(self, work: float) -> None:
-        check_time()
+        spend(_LIMIT_PER_OPERATION * work)
         self._left -= work
-        if self._left < 0 or time.monotonic() > self._deadline:
+        if self._left < 0:
             raise GaveUp("the algebra is too large")

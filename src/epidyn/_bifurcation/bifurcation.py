@@ -14,10 +14,15 @@ import numpy as np
 from epidyn._bifurcation.branches import BranchSearch, Traced, explore_around
 from epidyn._bifurcation.continuation import Point, crossings
 from epidyn._bifurcation.normal_form import normal_form, normal_form_formulas
-from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
+from epidyn._limits import (
+    OverLimit,
+    as_reason,
+    search_limit,
+    share_of_limit,
+)
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, require_input, require_model
@@ -29,7 +34,7 @@ from epidyn._results import Fixed, Notice, Result, View, frozen
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEFAULT_BUDGET = 30.0
+_WORK = 3e7
 
 
 @dataclass(frozen=True)
@@ -80,11 +85,10 @@ class Bifurcation(Result):
 
 
 def bifurcation(
-    model: Model, vary: Mapping[str, Sequence[float]], *, at: float = 0.0, budget: float = DEFAULT_BUDGET
+    model: Model, vary: Mapping[str, Sequence[float]], *, at: float = 0.0, budget: float | None = None
 ) -> Bifurcation:
     """Follow every equilibrium while one input runs over a range, as in `vary={"beta": (0, 2)}`."""
     require_model(model)
-    require_budget(budget)
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError(
             "A bifurcation varies exactly one thing.", "Write it as in --vary beta=0:2, or {'beta': (0, 2)}."
@@ -93,15 +97,15 @@ def bifurcation(
     model, (name,) = with_order_parameter(model, name)
     require_input(model, name)
     limits = checked_range(model, name, given)
-    with time_limit(budget):
+    with search_limit(_WORK, budget):
         search = BranchSearch(model, name, limits, at)
         points: list[SpecialPoint] = []
         done: list[Traced] = []
         try:
-            with time_limit(0.6 * time_left()):
+            with share_of_limit(0.6):
                 search.explore()
-        except OutOfTime:
-            search.doubts.append("the time budget ran out")
+        except OverLimit as limit:
+            search.doubts.append(as_reason(limit))
         result = Bifurcation(model, name, limits, search.infection.infected, (), (), ())
         try:
             result = _with_threshold(result, search)
@@ -110,8 +114,8 @@ def bifurcation(
                 points, done = points + found, done + fresh
                 explore_around(search, [p.value for p in _distinct(found, limits) if p.kind == "transcritical"][:4])
             result = _with_formulas(result, search)
-        except OutOfTime:
-            search.doubts.append("the time budget ran out")
+        except OverLimit as limit:
+            search.doubts.append(as_reason(limit))
     warnings = [*field_notices(model, search.infection.field), *result.warnings]
     if search.doubts:
         warnings.append(

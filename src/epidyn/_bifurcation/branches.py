@@ -77,7 +77,7 @@ class BranchSearch:
             return
         traced = Traced(steady.kind, path, [start])
         self.traced.append(traced)
-        # Points are stored as they come, so that a branch cut short by the time budget is kept.
+        # Points are stored as they come, so that a branch cut short by a limit is kept.
         for point in self._valid(path, start):
             traced.points.append(point)
         closed = len(traced.points) > 2 and path.passes(traced.points[-2], traced.points[-1], start.position)

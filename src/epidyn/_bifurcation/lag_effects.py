@@ -9,16 +9,20 @@ import numpy as np
 import sympy
 
 from epidyn._bifurcation.continuation import Path, Point, crossings
-from epidyn._deadline import OutOfTime, check_time, time_limit
 from epidyn._dynamics.field import State
 from epidyn._equilibria.balance import Balance
 from epidyn._language.notation import notation_for
+from epidyn._limits import (
+    OverLimit,
+    check_limits,
+    limited,
+)
 from epidyn._model.expressions import names_in
 from epidyn._stability.critical_lags import LagEffect, lag_effect
 from epidyn._stability.frequency_polynomial import frequency_polynomial
 from epidyn._stability.local import Stability
 
-_SECONDS = 3.0
+_WORK = 3e6
 _MOST_UNSTABLE = 8
 
 
@@ -75,12 +79,12 @@ def _half(path: Path, start: Point) -> list[Point]:
     """Until the roots can no longer be counted, or so many are unstable that they will not all return."""
     points = [start]
     try:
-        with time_limit(_SECONDS):
+        with limited(_WORK):
             for point in path.follow(start):
                 points.append(point)
                 lost = len(points) > 3 and all(each.unstable is None for each in points[-3:])
                 if lost or (point.value > start.value and (point.unstable or 0) > _MOST_UNSTABLE):
                     break
-    except OutOfTime:
-        check_time()
+    except OverLimit:
+        check_limits()
     return points

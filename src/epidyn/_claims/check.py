@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 from epidyn._claims import properties, rates, relations
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Unknown
-from epidyn._deadline import require_budget, time_left, time_limit
 from epidyn._dynamics.notices import field_notices
 from epidyn._errors import EpidynError, InputError
+from epidyn._limits import (
+    search_limit,
+    share_of_limit,
+)
 from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.model import Model, require_model
@@ -19,7 +22,7 @@ from epidyn._model.statements import Claim
 from epidyn._proof.checker.signs import Rejected
 from epidyn._results import Fixed, Notice, Result, View
 
-DEFAULT_BUDGET = 60.0
+_WORK = 6e7
 
 _JUDGES: dict[str, Callable[[Facts, Assertion], Judgement]] = {
     **dict.fromkeys(("unique", "nonnegative", "bounded"), properties.well_posed),
@@ -44,12 +47,11 @@ class Checks(Result):
         return checks
 
 
-def check(model: Model, *, budget: float = DEFAULT_BUDGET) -> Checks:
+def check(model: Model, *, budget: float | None = None) -> Checks:
     """Judge each `claim:` line, within `budget` seconds in all."""
     require_model(model)
-    require_budget(budget)
     facts = Facts(model)
-    with time_limit(budget):
+    with search_limit(_WORK, budget):
         claims = tuple(_judged(facts, claim, len(model.claims) - k) for k, claim in enumerate(model.claims))
     warnings = list(field_notices(model, facts.field))
     if not claims:
@@ -69,7 +71,7 @@ def _judged(facts: Facts, claim: Claim, remaining: int) -> Judgement:
         assertion = replace(assertion, names=tuple(names))
     try:
         # A hard claim may take half of what is left, so that it cannot starve the rest.
-        with time_limit(time_left() / min(remaining, 2)):
+        with share_of_limit(1 / min(remaining, 2)):
             found = judge(facts.of(model), assertion)
     except Absent as reason:
         found = Judgement("fails", str(reason))

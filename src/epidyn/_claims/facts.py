@@ -9,12 +9,14 @@ from typing import Any
 import sympy
 
 from epidyn._claims.judgement import Absent, Unknown
-from epidyn._deadline import check_time
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
 from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.assertions import COMPUTED_R0, TOTAL
 from epidyn._model.expressions import TIME, Expr, nodes, symbol
 from epidyn._model.model import Model
@@ -38,7 +40,7 @@ class Facts:
         self._formulas: dict[int, Formulas | None] = {}
 
     def at(self, changes: Mapping[str, Any]) -> Facts:
-        check_time()
+        spend(2000)
         if (key := tuple(changes.items())) not in self._neighbours:
             self._neighbours[key] = self.of(self.model.with_values(changes))
         return self._neighbours[key]

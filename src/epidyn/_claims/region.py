@@ -13,7 +13,9 @@ import numpy as np
 import sympy
 
 from epidyn._claims.identity import exact_sign
-from epidyn._deadline import check_time
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.evaluation import Evaluator, as_float
 from epidyn._model.expressions import Expr, symbol
 from epidyn._proof.checker.signs import Fraction, Rejected, Signs
@@ -60,7 +62,7 @@ def is_nonnegative_in(expression: Expr, caps: Sequence[Cap], infected: Sequence[
 
 def _is_evidently_nonnegative(poly: Any) -> bool:
     """Squares times a polynomial that has, after Pólya's multiplier, no negative coefficient."""
-    check_time()
+    spend(500 + 100 * len(poly))
     content, factors = poly.factor_squarefree()
     odd = math.prod((factor for factor, power in factors if power % 2), start=poly.context().constant(content))
     for _ in range(_POLYA_POWERS):

@@ -30,7 +30,7 @@ Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result: .png, .
 Seed = Annotated[int, option("--seed", "N", "Fix whatever is random.", min=0)]
 Until = Annotated[str | None, option("--until", "TIME", "The end time or date. Default: the file's, else 100.")]
 At = Annotated[str, option("--at", "TIME", "Where rates change with time, take them at this time. Default: 0.")]
-Budget = Annotated[float, option("--budget", "SECONDS", "Stop searching after this long. Default: 30.")]
+Budget = Annotated[float | None, option("--budget", "SECONDS", "Search for this long, not for a fixed amount of work.")]
 Threads = Annotated[int | None, option("--threads", "N", "Default: one for each core.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler instead.")]
 Full = Annotated[bool, option("--full", "", "Print the long parts too.")]

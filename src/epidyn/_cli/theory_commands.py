@@ -27,7 +27,7 @@ from epidyn._cli.options import (
 def prove(
     model: ModelName,
     at: Annotated[str | None, option("--at", "TIME", "Freeze rates that change with time, as they are then.")] = None,
-    budget: Budget = 30,
+    budget: Budget = None,
     full: Annotated[bool, option("--full", "", "Write out each proof.")] = False,
     settings: Settings = None,
     as_json: AsJson = False,
@@ -50,7 +50,7 @@ def bifurcation(
     model: ModelName,
     vary: Annotated[list[str], option("--vary", "NAME=LOW:HIGH", "A rate, a lag, or 'order'.")],
     at: At = "0",
-    budget: Budget = 30,
+    budget: Budget = None,
     settings: Settings = None,
     as_json: AsJson = False,
     output: Output = None,
@@ -95,7 +95,7 @@ def portrait(
 
 def check(
     model: ModelName,
-    budget: Budget = 60,
+    budget: Budget = None,
     settings: Settings = None,
     as_json: AsJson = False,
     output: Output = None,

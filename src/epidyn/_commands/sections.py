@@ -13,9 +13,11 @@ from epidyn._analysis.portrait import portrait
 from epidyn._bifurcation.bifurcation import bifurcation
 from epidyn._claims.check import check
 from epidyn._commands.show import show
-from epidyn._deadline import time_limit
 from epidyn._errors import EpidynError
 from epidyn._fitting.fit import Fit
+from epidyn._limits import (
+    limited,
+)
 from epidyn._measures.of_draws import peaks_of
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model
@@ -32,7 +34,8 @@ from epidyn._solve.simulation import simulate_as_rates
 
 Found = TypeVar("Found")
 
-_SECONDS_EACH = 20.0
+_WORK_EACH = 4e7
+_WORK_OF_A_DIAGRAM = 1e7
 _MOST_SUMMARISED = 60
 
 
@@ -44,9 +47,9 @@ class Draft:
     findings: list[Text] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
-    def attempt(self, title: str, compute: Callable[[], Found]) -> Found | EpidynError:
+    def attempt(self, title: str, compute: Callable[[], Found], work: float = _WORK_EACH) -> Found | EpidynError:
         try:
-            with time_limit(2 * _SECONDS_EACH):
+            with limited(work):
                 found = compute()
         except EpidynError as error:
             self.warnings.append(Notice("section-missing", f"{title}: {error.message}"))
@@ -68,7 +71,7 @@ class Draft:
 def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     page = Draft(model, seed)
     found = page.attempt("The analysis", lambda: analyze(model))
-    proved = page.attempt("The proofs", lambda: prove(model, budget=_SECONDS_EACH, seed=seed))
+    proved = page.attempt("The proofs", lambda: prove(model, seed=seed))
     has_r0 = isinstance(found, Analysis) and bool(found.r0.elasticities)
     elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.parameters else None
     page.note(found, analysis.findings)
@@ -104,7 +107,7 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
             fit.blocks,
         )
     if model.claims:
-        judged = page.attempt("The claims", lambda: check(model, budget=_SECONDS_EACH))
+        judged = page.attempt("The claims", lambda: check(model))
         page.note(judged, checks.findings)
         page.section("Claims", judged, checks.blocks)
     return page
@@ -160,7 +163,8 @@ def _dynamics(page: Draft, found: Analysis, elasticities: Any) -> Iterator[Block
     for name, limits in ranges:
         diagram = page.attempt(
             f"The bifurcation in {name}",
-            functools.partial(bifurcation, page.model, {name: limits}, budget=_SECONDS_EACH / 2),
+            functools.partial(bifurcation, page.model, {name: limits}),
+            _WORK_OF_A_DIAGRAM,
         )
         if isinstance(diagram, EpidynError):
             yield Paragraph(f"The bifurcation in {name} could not be computed. {diagram.message}")

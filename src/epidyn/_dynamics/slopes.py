@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from epidyn._deadline import check_time
 from epidyn._dynamics.field import Field, State
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.evaluation import Array, Evaluator, as_float
 from epidyn._model.expressions import Expr, Past, rewriter, without_lags
 
@@ -46,7 +48,6 @@ def smooth_at(field: Field, point: State) -> Callable[[Expr], Expr]:
 
 def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Mapping[str, Any]) -> tuple[Array, Array]:
     """The values, and one row of derivatives for each expression, by the chain rule. Values may be complex."""
-    check_time()
     unit = np.eye(len(variables))
     seeds = dict(zip(variables, unit, strict=True))
     known: dict[Expr, tuple[Any, Any]] = {}
@@ -67,6 +68,7 @@ def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Ma
 
     with np.errstate(all="ignore"):
         found = [walk(expression) for expression in expressions]
+    spend(len(known) * (8 + len(variables) / 20))
     rows = [np.zeros(len(variables)) if slope is None else slope for _, slope in found]
     return np.array([value for value, _ in found]), np.array(rows).reshape(len(found), len(variables))
 

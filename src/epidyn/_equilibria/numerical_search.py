@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epidyn._deadline import check_time
 from epidyn._dynamics.slopes import GrossEvaluator, all_vanish
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.exact_search import is_same_state
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.evaluation import Array
 
 _ITERATIONS = 70
@@ -54,7 +56,7 @@ def _newton(balance: Balance, names: Sequence[str], logs: Array) -> Array:
     done = [np.empty((0, size))]
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
-            check_time()
+            spend(500 + logs.size * size / 2)
             residuals = _imbalance(balance, names, logs[:, None] + nudges)
             usable = np.isfinite(residuals).all(axis=(1, 2)) & (logs.min(1) > lowest) & (logs.max(1) < highest)
             logs, residuals = logs[usable], residuals[usable]

@@ -7,9 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from epidyn._deadline import OutOfTime, time_limit
 from epidyn._dynamics.conservation import conservation_laws
 from epidyn._dynamics.field import Field, State
+from epidyn._limits import (
+    OverLimit,
+    limited,
+)
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model
@@ -44,16 +47,16 @@ def settling_time(field: Field, roots: Sequence[complex]) -> float:
 
 
 def where_runs_end(
-    model: Model, starts: Mapping[str, Array], ends: Mapping[str, State], time: float, seconds: float
+    model: Model, starts: Mapping[str, Array], ends: Mapping[str, State], time: float, work: float
 ) -> dict[str, int]:
-    """How many runs end near each named state. It stops early, with fewer runs, when the seconds are up."""
+    """How many runs end near each named state. It stops early, with fewer runs, when the work is used up."""
     from epidyn._solve.ensemble import simulate_many
 
     tally = Counter[str]()
     scale = max(values.max() for values in starts.values())
     names = [name for name in model.names if initial_name(name) in starts]
     try:
-        with time_limit(seconds):
+        with limited(work):
             for first in range(0, RUNS, _BATCH):
                 batch = {name: values[first : first + _BATCH] for name, values in starts.items()}
                 many = simulate_many(model, batch, at=[0.9 * time, time], keep=names, rtol=1e-6, atol=1e-40 * scale)
@@ -66,6 +69,6 @@ def where_runs_end(
                     gaps = [np.abs(many[name][:, 1] - state[name]) / (state[name] or scale) for name in names]
                     labels[np.max(gaps, axis=0) < _NEAR] = label
                 tally.update(labels.tolist())
-    except OutOfTime:
+    except OverLimit:
         pass
     return dict(tally.most_common())

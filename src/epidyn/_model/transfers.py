@@ -10,7 +10,9 @@ from dataclasses import dataclass
 
 import sympy
 
-from epidyn._deadline import check_time
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.expressions import ONE, Expr, dependence_on, nodes
 
 _MOST_TERMS = 5000
@@ -49,7 +51,7 @@ class TermSplitter:
 
     def _terms(self, node: Expr) -> list[tuple[Expr, Expr]]:
         if node not in self._known:
-            check_time()
+            spend(40)
             self._known[node] = self._split(node)
         return self._known[node]
 
@@ -119,7 +121,7 @@ def find_transfers(rates: Mapping[str, Expr], states: Iterable[Expr], value: Cal
             by_shape[shape][name] = coefficient
     transfers = []
     for shape, coefficients in by_shape.items():
-        check_time()
+        spend(100)
         if value(shape) < 0:
             shape = -shape
             coefficients = {n: {p: -w for p, w in c.items()} for n, c in coefficients.items()}

@@ -14,7 +14,9 @@ from epidyn._algebra import matrices
 from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier
-from epidyn._deadline import check_time
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, symbol
 from epidyn._model.transfers import summed
 from epidyn._proof.checker.bounds import Bounds, Comparison, Decay, Step, check_steps, first_bounds, shifted
@@ -52,7 +54,7 @@ def linear_above(setting: Setting, system: System, rate: Expr, group: Sequence[s
     """A function above the rate that is linear in the group. Of the losses it keeps only those of `own`."""
     terms = []
     for shape, coefficient in splitter_for(system).by_shape(rate).items():
-        check_time()
+        spend(300)
         members = sorted((q for q in system.states_in(shape) if compartment_of(q) in group), key=str)
         factors = sympy.Mul.make_args(shape)
         if shape in members and own in (None, compartment_of(shape)) and shape.is_Symbol:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from epidyn._deadline import OutOfTime, require_budget, time_left, time_limit
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria import starts
@@ -14,6 +13,12 @@ from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.search import find_equilibria, local_stability, titles
 from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
+from epidyn._limits import (
+    OverLimit,
+    as_reason,
+    search_limit,
+    share_of_limit,
+)
 from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
 from epidyn._proof import well_posedness
@@ -23,8 +28,8 @@ from epidyn._proof.global_stability import LongRun, disease_free_finding, endemi
 from epidyn._proof.settings import THESE_VALUES, settings
 from epidyn._results import Fixed, Notice, Result, View
 
-DEFAULT_BUDGET = 30.0
-_EVIDENCE_SECONDS = 6.0
+_WORK = 3e7
+_EVIDENCE_WORK = 6e6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -44,12 +49,11 @@ class Proofs(Result):
         return proofs
 
 
-def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDGET, seed: int = 0) -> Proofs:
+def prove(model: Model, *, at: float | None = None, budget: float | None = None, seed: int = 0) -> Proofs:
     """Try each theorem within `budget` seconds in all. With `at`, rates that change are frozen at that time."""
     require_model(model)
-    require_budget(budget)
     field = Field(model, at or 0.0)
-    with time_limit(budget):
+    with search_limit(_WORK, budget):
         actual = cache(lambda: list(settings(field, frozen=at is not None)))
         infection = cache(lambda: _infection(field))
         long_run = cache(lambda: _long_run(infection() or find_infection(field)))
@@ -65,12 +69,12 @@ def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDG
                 )
             return judge(long_run())
 
-        unique = _in_time(lambda: well_posedness.uniqueness(actual()), 0.25)
-        nonnegative = _in_time(lambda: well_posedness.nonnegativity(actual()), 0.5)
-        bounded = _in_time(
+        unique = _within_limit(lambda: well_posedness.uniqueness(actual()), 0.25)
+        nonnegative = _within_limit(lambda: well_posedness.nonnegativity(actual()), 0.5)
+        bounded = _within_limit(
             lambda: well_posedness.boundedness(actual(), nonnegative, getattr(infection(), "infected", ())), 0.3
         )
-        stable = [_in_time(partial(globally, judge), 0.6) for judge in (disease_free_finding, endemic_finding)]
+        stable = [_within_limit(partial(globally, judge), 0.6) for judge in (disease_free_finding, endemic_finding)]
         if (
             any(finding.verdict == "undecided" for finding in stable)
             and long_run.cache_info().currsize
@@ -82,13 +86,13 @@ def prove(model: Model, *, at: float | None = None, budget: float = DEFAULT_BUDG
     return Proofs(model, unique, nonnegative, bounded, stable[0], stable[1], tuple(warnings))
 
 
-def _in_time(attempt: Callable[[], Finding], share: float) -> Finding:
-    """Each theorem gets a share of the time that is left, so that one cannot starve the rest."""
+def _within_limit(attempt: Callable[[], Finding], share: float) -> Finding:
+    """Each theorem gets a share of what is left, so that one cannot starve the rest."""
     try:
-        with time_limit(share * time_left()):
+        with share_of_limit(share):
             return attempt()
-    except OutOfTime:
-        return Finding("undecided", THESE_VALUES, "the time budget ran out")
+    except OverLimit as limit:
+        return Finding("undecided", THESE_VALUES, as_reason(limit))
     except Rejected as failure:
         return Finding("undecided", THESE_VALUES, str(failure))
 
@@ -111,8 +115,8 @@ def _evidence(long_run: LongRun, seed: int) -> Fixed:
     field, steady_states = long_run.infection.field, [steady for steady, _ in long_run.equilibria]
     try:
         begins = starts.spread_starts(field, [steady.state for steady in steady_states], starts.RUNS, seed)
-    except OutOfTime:
+    except OverLimit:
         return Fixed()
     time = starts.settling_time(field, [root for _, judged in long_run.equilibria for root in judged.roots[:1]])
     ends = {title: steady.state for title, steady in zip(titles(steady_states), steady_states, strict=True)}
-    return Fixed(starts.where_runs_end(field.model, begins, ends, time, _EVIDENCE_SECONDS))
+    return Fixed(starts.where_runs_end(field.model, begins, ends, time, _EVIDENCE_WORK))

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from epidyn._errors import InputError, listing
+from epidyn._limits import spend, work_left
 from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
 from epidyn._results import Notice, Result, View, frozen
@@ -24,6 +25,8 @@ DEFAULT_RTOL = 1e-9
 MOST_VALUES = 2_000_000_000
 _BLOCK_DRAWS = 2048
 _BLOCK_VALUES = 1_000_000
+# Under a limit on work, one run may take as much as would use it up if this many did the same.
+_RUNS_AT_THE_LIMIT = 32
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,18 +91,22 @@ def simulate_many(
         raise InputError(f"That is more than {MOST_VALUES:,} values.", "Keep fewer names, times or draws.")
     tolerance = DEFAULT_RTOL if rtol is None else rtol
     problem = Problem(model, Outputs.named(model, names), times, varied=columns, rtol=tolerance, atol=atol, lanes=LANES)
+    if (affordable := work_left() / problem.step_work / min(count, _RUNS_AT_THE_LIMIT)) < math.inf:
+        problem = problem.with_step_limit(max(1, int(affordable)))
     values, status = np.empty((len(names), count, len(times))), np.empty(count, np.int8)
+    steps = np.empty(count, np.int64)
 
     def solve(block: slice) -> NDArray[np.int64]:
         part, into = {name: column[block] for name, column in columns.items()}, values[:, block]
         outcome = problem.solve(part, block.stop - block.start, into if into.flags.c_contiguous else None)
         if outcome.values is not into:
             into[:] = outcome.values
-        status[block] = outcome.status
+        status[block], steps[block] = outcome.status, outcome.steps
         return np.count_nonzero(outcome.lowest, axis=0)
 
     workers = thread_count(threads)
     negatives = map_on_threads(solve, blocks(count, len(names) * len(times), workers), workers, problem.cancel)
+    spend(problem.step_work * steps.sum())
     notices = [*model_notices(model), *ensemble_notices(model, status, np.sum(negatives, axis=0))]
     return Ensemble(model, frozen(times), dict(zip(names, frozen(values), strict=True)), status, tuple(notices))
 

@@ -26,6 +26,7 @@ TIGHTEST_RTOL, LOOSEST_RTOL = 1e-14, 1e-2
 LANES = 32
 MOST_EXPLICIT_STEPS = 20_000_000
 _IMPLICIT_STEP_COST = 20
+_ROW_STEP_WORK, _LAG_STEP_WORK, _CAPUTO_STEP_WORK = 0.03, 4, 100
 _HISTORY_BYTES = 2**29
 
 Array = NDArray[np.float64]
@@ -86,6 +87,12 @@ class Problem:
         limited = copy.copy(self)
         limited.request = self.request._replace(most_steps=min(most, self.request.most_steps))
         return limited
+
+    @property
+    def step_work(self) -> float:
+        """What one step of one run counts against a limit on work."""
+        with_memory = _CAPUTO_STEP_WORK if self.model.order is not None else _LAG_STEP_WORK if self.program.lags else 1
+        return _ROW_STEP_WORK * len(self.program.system.rows) * with_memory
 
     def cancel(self) -> None:
         """Make every `solve` in progress return at its next step."""

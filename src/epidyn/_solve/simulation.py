@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epidyn._deadline import check_time
 from epidyn._errors import InputError, listing
+from epidyn._limits import (
+    check_limits,
+)
 from epidyn._model.model import Model, output_names, require_model, require_output
 from epidyn._model.notices import model_notices
 from epidyn._results import Fixed, Notice, Result, View, frozen
@@ -109,7 +111,7 @@ def simulate(
 def _solve_interruptibly(problem: Problem) -> records.Outcome:
     """Ctrl-C needs the run on another thread. That costs more than most runs, so a brief attempt comes first."""
     if len(problem.model.names) <= _SMALL_MODEL:
-        check_time()
+        check_limits()
         outcome = problem.with_step_limit(_BRIEF_STEPS).solve({}, 1)
         if outcome.status[0] != records.TOO_MANY_STEPS:
             return outcome

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
-from epidyn._deadline import check_time
 from epidyn._errors import InputError
+from epidyn._limits import (
+    check_limits,
+)
 from epidyn._progress import progress
 
 _POLL = 0.05
@@ -35,7 +37,7 @@ def map_on_threads(
         with progress(len(futures)) as advance:
             for done, future in enumerate(futures):
                 while not wait([future], _POLL).done:
-                    check_time()
+                    check_limits()
                     advance(done)
                 future.result()
                 advance(done + 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epidyn._dynamics.linearisation import Linearisation
+from epidyn._limits import spend
 from epidyn._model.evaluation import Array
 from epidyn._stability.root_count import highest_frequency, smallest_modulus
 
@@ -74,5 +75,6 @@ def _collocated(system: Linearisation, top: float) -> Array:
         gaps = -system.lags[lag] - grid
         shares = 1.0 * (gaps == 0) if (gaps == 0).any() else weights / gaps
         generator[:size] += np.kron(shares / shares.sum(), matrix)
+    spend(len(generator) ** 3 / 1000)
     eigenvalues = np.linalg.eigvals(generator)
     return np.asarray(eigenvalues[np.abs(eigenvalues) * span < 1.5 * count] + 0j)

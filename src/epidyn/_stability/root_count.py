@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from epidyn._deadline import check_time
 from epidyn._dynamics.linearisation import Linearisation
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.evaluation import Array
 
 _MOST_ENTRIES = 2e7
@@ -86,7 +88,7 @@ def _turn_along(system: Linearisation, points: Array, most: float) -> float | No
 
 
 def _phases_and_speeds(system: Linearisation, points: Array) -> tuple[Array, Array]:
-    check_time()
+    spend(300 + len(points) * len(system.names) ** 2 / 3)
     chunks = np.array_split(points, 1 + len(points) * len(system.names) ** 2 // 1_000_000)
     phases = [np.linalg.slogdet(system.characteristic(chunk))[0] for chunk in chunks]
     return np.concatenate(phases), np.abs(np.concatenate([system.log_slope(chunk) for chunk in chunks]))

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from epidyn._deadline import check_time
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, symbol
 from epidyn._proof.checker.signs import require
 from epidyn._proof.checker.system import System, barred, compartment_of, quantities, with_always, with_present
@@ -81,7 +83,7 @@ def at_limits(system: System, expression: Expr, bounds: Bounds) -> Expr:
     """A constant of a step, with each bar brought down to its bound. It must be continuous there."""
     if expression.is_Number:
         return expression
-    check_time()
+    spend(150)
     require(not system.states_in(expression) and not expression.has(TIME), "a coefficient is not constant")
     limit = expression.xreplace({barred(name): bound for name, bound in bounds.items()})
     require(limit.free_symbols.isdisjoint(map(barred, system.rates)), "a bound is used before it is known")

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from epidyn._deadline import check_time
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.expressions import ZERO, Expr, symbol
 from epidyn._proof.checker.bounds import Comparison, Step, at_limits, check_steps, is_stable, linear_part
 from epidyn._proof.checker.signs import require
@@ -43,7 +45,7 @@ def _check_is_linearisation(system: System, certificate: Extinction, step: Compa
         rate = with_always(system.rates[name], now)
         used = rate.free_symbols
         for other, entry in zip(step.uppers, row, strict=True):
-            check_time()
+            spend(30)
             if entry == 0 and symbol(other) not in used:
                 continue
             slope = with_present(rate.diff(symbol(other)), certificate.state)
@@ -79,7 +81,7 @@ def check_rest_follow(system: System, limits: Mapping[str, Expr], bounded: Colle
 def _is_linear(system: System, rate: Expr, rest: Collection[str]) -> bool:
     own = {q: sympy.Dummy() for q in system.states_in(rate) if compartment_of(q) in rest}
     terms, stand_ins = sympy.Add.make_args(rate.xreplace(own)), set(own.values())
-    check_time()
+    spend(200)
     return not any(term.diff(x).free_symbols & stand_ins for term in terms for x in term.free_symbols & stand_ins)
 
 

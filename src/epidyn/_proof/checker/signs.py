@@ -15,7 +15,9 @@ from typing import Any
 import flint
 import sympy
 
-from epidyn._deadline import check_time
+from epidyn._limits import (
+    spend,
+)
 from epidyn._model.expressions import Expr, Past
 
 _MOST_PRODUCTS = 3_000_000
@@ -43,8 +45,8 @@ class Fraction:
 
 
 def _times(left: Any, right: Any) -> Any:
-    check_time()
     require(len(left) * len(right) <= _MOST_PRODUCTS, "the algebra is too large to check")
+    spend(10 + len(left) * len(right) / 10)
     return left * right
 
 
@@ -65,6 +67,7 @@ def fraction(expression: Expr) -> Fraction:
     def reduced(top: Any, bottom: Any) -> tuple[Any, Any]:
         require(not bottom.is_zero(), "a denominator is zero")
         require(len(top) + len(bottom) <= _MOST_TERMS, "the algebra is too large to check")
+        spend(3 * (len(top) + len(bottom)))
         common = (one if bottom.is_constant() else top.gcd(bottom)) * bottom.leading_coefficient()
         return top / common, bottom / common
 
@@ -152,7 +155,7 @@ class Signs:
         return symbol
 
     def _cover(self, node: Expr) -> Expr:
-        check_time()
+        spend(40)
         if node in self._fractions:
             return 1 / (1 + self._new(True))
         if node in self._spans:

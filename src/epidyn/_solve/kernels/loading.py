@@ -16,9 +16,11 @@ from typing import Any
 import numpy as np
 import platformdirs
 
-from epidyn._deadline import clock_stopped
 from epidyn._errors import ComputationError, InputError
 from epidyn._files import write_whole
+from epidyn._limits import (
+    clock_stopped,
+)
 from epidyn._solve.machine_code import Function, host_description, load_object
 
 _DIGEST_BYTES = 32
