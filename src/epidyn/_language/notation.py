@@ -23,6 +23,19 @@ def decimal_text(number: Expr) -> str | None:
     return f"{value:f}" if -6 <= value.adjusted() < 12 else f"{value:e}".replace("e+", "e")
 
 
+def _is_divisor(factor: Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
+
+
+def _as_fraction(size: Expr, has_divisor: bool) -> tuple[str, str]:
+    """The digits above and below the line. A decimal is preferred, but x/(2*y) reads better than 0.5*x/y."""
+    if not size.is_Rational:
+        return f"{float(size):.6g}", "1"
+    joins_divisor = has_divisor and size.p == 1 and 1 < size.q < 10**12
+    decimal = None if joins_divisor else decimal_text(size)
+    return (decimal, "1") if decimal else (str(size.p), str(size.q))
+
+
 class Notation:
     """Subclasses change the signs; the order of terms and the need for brackets are settled here."""
 
@@ -68,7 +81,7 @@ class Notation:
             return self.name(node.name), ATOM
         if node.is_Add:
             return " ".join(self.signed_terms(node)), SUM
-        if node.is_Number or node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp < 0):
+        if node.is_Number or node.is_Mul or _is_divisor(node):
             return self._product(node)
         if node.is_Pow:
             if node.exp == sympy.S.Half:
@@ -94,23 +107,21 @@ class Notation:
 
     def _product(self, node: Expr, drop_sign: bool = False) -> Written:
         weight, rest = node.as_coeff_Mul()
-        above, below = [], []
-        for factor in sorted(sympy.Mul.make_args(rest), key=self._factor_rank) if rest != ONE else ():
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                below.append(factor.base**-factor.exp)
-            else:
-                above.append(factor)
-        size = abs(weight)
-        digits = decimal_text(size) if size.is_Rational else f"{float(size):.6g}"
-        if below and size.is_Rational and size.p == 1:
-            digits = None if 1 < size.q < 10**12 else digits
-        top = [self.number(digits or str(size.p))] if (digits or str(size.p)) != "1" or not above else []
-        bottom = [] if digits else [self.number(str(size.q))]
-        if top or below or bottom or len(above) > 1 or weight < 0:
-            text, holds = self._quotient(top, above, bottom, below)
-        else:
-            text, holds = self._write(above[0])
+        above, below = self._factors(rest)
+        numerator, denominator = _as_fraction(abs(weight), has_divisor=bool(below))
+        top = [] if numerator == "1" and above else [self.number(numerator)]
+        bottom = [] if denominator == "1" else [self.number(denominator)]
+        if len(above) == 1 and not any([top, bottom, below, weight < 0]):
+            return self._write(above[0])
+        text, holds = self._quotient(top, above, bottom, below)
         return (f"-{text}", SUM) if weight < 0 and not drop_sign else (text, holds)
+
+    def _factors(self, product: Expr) -> tuple[list[Expr], list[Expr]]:
+        """Those above the line and those below it, each in the order of writing."""
+        factors = [] if product == ONE else sorted(sympy.Mul.make_args(product), key=self._factor_rank)
+        above = [factor for factor in factors if not _is_divisor(factor)]
+        below = [factor.base**-factor.exp for factor in factors if _is_divisor(factor)]
+        return above, below
 
     def _quotient(self, top: list[Written], above: list[Expr], bottom: list[Written], below: list[Expr]) -> Written:
         upper = self._joined([*top, *map(self._write, above)])
