@@ -70,6 +70,25 @@ def read_claim(statement: Statement, start: int, model: Model, kinds: Mapping[st
     return Claim(" ".join(text.split()), label.removesuffix('"'), assertion, place=statement.place(start))
 
 
+def _kind(parts: Mapping[str, str | None]) -> str:
+    """The words that name the kind of claim, in one spelling."""
+    if parts.get("derivative"):
+        return "derivative"
+    words = (parts.get("kind") or "value").replace("-", "").split()
+    return " ".join(word for word in words if word != "asymptotically")
+
+
+def _at_the_one_time(sides: sympy.Tuple, moving: list[str]) -> list[Expr]:
+    """In 'I(80) < S', S too is meant at 80."""
+    times = {node.args[1] for node in sides.atoms(At)}
+    if len(times) != 1:
+        name = moving[0].replace(TOTAL.name, "total")
+        hint = f"Write 'disease-free' or 'endemic' first, or give a time, as in {name}(80)."
+        raise InputError(f"The claim does not say which value of {name} is meant.", hint)
+    timed = {node: node for node in sides.atoms(At)} | {symbol(name): At(symbol(name), *times) for name in moving}
+    return [side.xreplace(timed) for side in sides]
+
+
 class _ClaimReader:
     def __init__(self, statement: Statement, model: Model, kinds: Mapping[str, str]) -> None:
         self._statement, self._model = statement, model
@@ -100,19 +119,26 @@ class _ClaimReader:
 
     def _opening(self, match: re.Match[str]) -> Assertion:
         parts = match.groupdict()
-        words = (parts.get("kind") or ("derivative" if parts.get("derivative") else "value")).replace("-", "").split()
-        kind = " ".join(word for word in words if word != "asymptotically")
+        kind = _kind(parts)
         group = "of" if parts.get("of") else "names"
         names = tuple(re.findall(r"\w+", parts.get(group) or ""))
-        for name in names if kind not in ("hurwitz", "coefficient") else ():
-            if kind == "derivative":
-                self._require(name, [*self._model.names, "total"], "a compartment", match.span(group))
-                if parts["sign"] in ("<", ">", "~"):
-                    place = self._statement.place(*match.span("sign"))
-                    raise InputError(f"'{parts['sign']}' cannot be judged for a derivative.", "Use =, <= or >=.", place)
-            elif (kind, name) != ("stable", "order") or name in self._kinds:
-                self._require(name, list(self._model.values), "a parameter", match.span(group))
+        if kind == "derivative":
+            self._check_derivative(names[0], match, group)
+        elif names and kind not in ("hurwitz", "coefficient"):
+            self._check_parameters(kind, names, match.span(group))
         return Assertion(kind, (parts.get("state") or "").replace(" ", "-"), names, sign=parts.get("sign") or "")
+
+    def _check_derivative(self, name: str, match: re.Match[str], group: str) -> None:
+        self._require(name, [*self._model.names, "total"], "a compartment", match.span(group))
+        if match["sign"] in ("<", ">", "~"):
+            place = self._statement.place(*match.span("sign"))
+            raise InputError(f"'{match['sign']}' cannot be judged for a derivative.", "Use =, <= or >=.", place)
+
+    def _check_parameters(self, kind: str, names: tuple[str, ...], span: tuple[int, int]) -> None:
+        for name in names:
+            is_caputo_order = kind == "stable" and name == "order" and name not in self._kinds
+            if not is_caputo_order:
+                self._require(name, list(self._model.values), "a parameter", span)
 
     def _relation(self, match: re.Match[str], end: int) -> Assertion:
         left = self._expression(*match.span("left")) if "left" in match.groupdict() else SUBJECT
@@ -127,23 +153,22 @@ class _ClaimReader:
 
     def _settled(self, found: Assertion) -> Assertion:
         """With every compartment given a state or a time."""
-        assert found.left is not None and found.right is not None
-        both, of_states = sympy.Tuple(found.left, found.right), found.kind in ("derivative", "lyapunov")
+        both = sympy.Tuple(found.left, found.right)
         if both.has(At) and (found.state or found.kind != "value"):
             raise InputError("A value at a time has no place in this claim.", "Make it a claim of its own: I(80) < 1")
-        outside = both.xreplace(dict.fromkeys(both.atoms(At), SUBJECT))
-        if found.kind != "derivative" and outside.has(Past, TIME):
+        untimed = both.xreplace(dict.fromkeys(both.atoms(At), SUBJECT))
+        if found.kind != "derivative" and untimed.has(Past, TIME):
             raise InputError("This claim cannot depend on t.", "Give a time in numbers, as in I(80).")
-        varying = {*self._model.names, TOTAL.name}
-        moving = sorted(n for n in names_in(outside) if names_in(self._model.equations.expand(symbol(n))) & varying)
-        if not moving or found.state or of_states:
+        moving = self._moving_names(untimed)
+        if not moving or found.state or found.kind in ("derivative", "lyapunov"):
             return found
-        if len(times := {node.args[1] for node in both.atoms(At)}) != 1:
-            name = moving[0].replace(TOTAL.name, "total")
-            hint = f"Write 'disease-free' or 'endemic' first, or give a time, as in {name}(80)."
-            raise InputError(f"The claim does not say which value of {name} is meant.", hint)
-        timed = {node: node for node in both.atoms(At)} | {symbol(n): At(symbol(n), *times) for n in moving}
-        return replace(found, left=found.left.xreplace(timed), right=found.right.xreplace(timed))
+        left, right = _at_the_one_time(both, moving)
+        return replace(found, left=left, right=right)
+
+    def _moving_names(self, expression: Expr) -> list[str]:
+        """The names whose values change during a run."""
+        varying, expand = {*self._model.names, TOTAL.name}, self._model.equations.expand
+        return sorted(name for name in names_in(expression) if names_in(expand(symbol(name))) & varying)
 
     def _changes(self, start: int, end: int) -> tuple[tuple[str, Expr], ...]:
         changes = []
