@@ -5,7 +5,7 @@ from __future__ import annotations
 import filecmp
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from epidyn._files import refuse_inputs, write_whole
 from epidyn._language.lines import LINE_BREAK
 from epidyn._language.notation import notation_for
 from epidyn._language.reader import parse
+from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, data_path, files_of
 
 # The value runs from the sign to a range, a description, a comment or the end of the line.
@@ -24,33 +25,47 @@ def source_text(model: Model) -> str:
     """Falls back to `model.to_text()` where the original cannot be mended to say the same."""
     if not model.original:
         return model.to_text()
-    before, text = parse(model.original), notation_for(model)
-    lines = LINE_BREAK.split(model.original)
-    changes = [(p.place, p.value) for p, old in zip(model.parameters, before.parameters, strict=False) if p != old]
-    changes += [
-        (c.place, c.initial) for c, old in zip(model.compartments, before.compartments, strict=False) if c != old
-    ]
-    # From the bottom up, since a value that ran over several lines comes to take one.
-    for place, value in sorted(changes, key=lambda change: -change[0].line if change[0] else 0):
-        if place:
-            _replace_value(lines, place, text(value))
-    for key, written in (("order", model.order and text(model.order)), ("start", model.start), ("data", model.data)):
-        if getattr(model, key) != getattr(before, key):
-            _replace_header(lines, key, str(written) if written else None)
-    rewritten = "\n".join(lines).rstrip("\n") + "\n"
+    rewritten = _with_changes(model.original, model)
     try:
         return rewritten if parse(rewritten) == model else model.to_text()
     except InputError:
         return model.to_text()
 
 
-def _replace_value(lines: list[str], place: Place, value: str) -> None:
-    row = place.line - 1
-    while row + 1 < len(lines) and (code := lines[row].partition("#")[0].partition('"')[0]).count("(") > code.count(
-        ")"
-    ):
+def _with_changes(original: str, model: Model) -> str:
+    before, text = parse(original), notation_for(model)
+    lines = LINE_BREAK.split(original)
+    # From the bottom up, since a value that ran over several lines comes to take one.
+    for place, value in sorted(_changed_values(before, model), key=lambda change: -change[0].line):
+        _replace_value(lines, place, text(value))
+    for key, written in (("order", model.order and text(model.order)), ("start", model.start), ("data", model.data)):
+        if getattr(model, key) != getattr(before, key):
+            _replace_header(lines, key, str(written) if written else None)
+    return "\n".join(lines).rstrip("\n") + "\n"
+
+
+def _changed_values(before: Model, after: Model) -> Iterator[tuple[Place, Expr]]:
+    for old_parameter, parameter in zip(before.parameters, after.parameters, strict=False):
+        if parameter != old_parameter and parameter.place:
+            yield parameter.place, parameter.value
+    for old_compartment, compartment in zip(before.compartments, after.compartments, strict=False):
+        if compartment != old_compartment and compartment.place:
+            yield compartment.place, compartment.initial
+
+
+def _join_continuation(lines: list[str], row: int) -> None:
+    """Pull up the lines below for as long as a bracket is open."""
+    while row + 1 < len(lines):
+        code = lines[row].partition("#")[0].partition('"')[0]
+        if code.count("(") <= code.count(")"):
+            return
         comment = lines[row][len(code) :]
         lines[row : row + 2] = [f"{code.rstrip()} {lines[row + 1].strip()}  {comment}".rstrip()]
+
+
+def _replace_value(lines: list[str], place: Place, value: str) -> None:
+    row = place.line - 1
+    _join_continuation(lines, row)
     if match := _VALUE.search(lines[row]):
         start, end = match.start("value"), match.end("gap")
         spaced = value.ljust(end - start - 1) + " " if end < len(lines[row]) else value
@@ -71,13 +86,18 @@ def _replace_header(lines: list[str], key: str, value: str | None) -> None:
 def save_model(model: Model, path: Path, inputs: Iterable[Path | None] = (), remark: str = "") -> None:
     """Write a model so that its `data:` line still finds the data. Data that ships with epidyn is copied beside it."""
     refuse_inputs([path], [*files_of(model), *inputs])
-    if (source := data_path(model)) and source.is_file() and not os.path.isabs(model.data or ""):
-        beside = path.parent / source.name
-        if Path(__file__).parents[1] in source.parents and not beside.exists():
-            write_whole(beside, source.read_bytes())
-        same = beside.is_file() and (beside.samefile(source) or filecmp.cmp(beside, source, shallow=False))
-        model = replace(
-            model, data=source.name if same else Path(os.path.relpath(source, path.resolve().parent)).as_posix()
-        )
+    source = data_path(model)
+    if source and source.is_file() and not os.path.isabs(model.data or ""):
+        model = replace(model, data=_data_seen_from(path, source))
     text = source_text(model)
     write_whole(path, f"{text}# {remark}\n" if remark and remark not in text else text)
+
+
+def _data_seen_from(path: Path, source: Path) -> str:
+    beside = path.parent / source.name
+    is_built_in = Path(__file__).parents[1] in source.parents
+    if is_built_in and not beside.exists():
+        write_whole(beside, source.read_bytes())
+    if beside.is_file() and (beside.samefile(source) or filecmp.cmp(beside, source, shallow=False)):
+        return source.name
+    return Path(os.path.relpath(source, path.resolve().parent)).as_posix()
