@@ -9,33 +9,59 @@ from epidyn._model.model import Model
 
 def write(model: Model) -> str:
     text = notation_for(model)
-    width = max((len(flow.source or "") for flow in model.flows), default=0)
-    flows = [
-        (
-            f"{flow.source or '':{width}} -> {flow.target or ''}",
-            text(flow.rate),
-            _notes(text, None, flow.description),
-        )
-        for flow in model.flows
-    ]
-    compartments = model.compartments
     paragraphs = [
         _headers(model, text),
-        _aligned([(p.name, text(p.value), _notes(text, p.range, p.description)) for p in model.parameters]),
-        _aligned([(d.name, text(d.expression), _notes(text, None, d.description)) for d in model.definitions]),
-        _aligned([(initial_name(c.name), text(c.initial), _notes(text, c.range, c.description)) for c in compartments]),
-        _aligned([(f"history {c.name}", text(c.history), "") for c in compartments if c.history is not None]),
-        _aligned(flows, ":"),
-        _aligned([(f"{c.name}'", text(c.equation), "") for c in compartments if c.equation is not None]),
-        [
-            f"at {text(event.time)}: " + ", ".join(f"{name} = {text(value)}" for name, value in event.assignments)
-            for event in model.events
-        ],
-        _aligned([(f"count {c.name}", text(c.expression), _notes(text, None, c.description)) for c in model.counts]),
+        *_values(model, text),
+        _histories(model, text),
+        _flows(model, text),
+        _equations(model, text),
+        _events(model, text),
+        _counts(model, text),
         _uses(model),
-        [f"claim: {claim.text} {_notes(text, None, claim.label)}".rstrip() for claim in model.claims],
+        _claims(model, text),
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
+
+
+def _values(model: Model, text: Notation) -> list[list[str]]:
+    parameters = [(p.name, text(p.value), _notes(text, p.range, p.description)) for p in model.parameters]
+    definitions = [(d.name, text(d.expression), _notes(text, None, d.description)) for d in model.definitions]
+    initial = [
+        (initial_name(c.name), text(c.initial), _notes(text, c.range, c.description)) for c in model.compartments
+    ]
+    return [_aligned(parameters), _aligned(definitions), _aligned(initial)]
+
+
+def _histories(model: Model, text: Notation) -> list[str]:
+    return _aligned([(f"history {c.name}", text(c.history), "") for c in model.compartments if c.history is not None])
+
+
+def _flows(model: Model, text: Notation) -> list[str]:
+    width = max((len(flow.source or "") for flow in model.flows), default=0)
+    rows = []
+    for flow in model.flows:
+        arrow = f"{flow.source or '':{width}} -> {flow.target or ''}"
+        rows.append((arrow, text(flow.rate), _notes(text, None, flow.description)))
+    return _aligned(rows, ":")
+
+
+def _equations(model: Model, text: Notation) -> list[str]:
+    return _aligned([(f"{c.name}'", text(c.equation), "") for c in model.compartments if c.equation is not None])
+
+
+def _events(model: Model, text: Notation) -> list[str]:
+    return [
+        f"at {text(event.time)}: " + ", ".join(f"{name} = {text(value)}" for name, value in event.assignments)
+        for event in model.events
+    ]
+
+
+def _counts(model: Model, text: Notation) -> list[str]:
+    return _aligned([(f"count {c.name}", text(c.expression), _notes(text, None, c.description)) for c in model.counts])
+
+
+def _claims(model: Model, text: Notation) -> list[str]:
+    return [f"claim: {claim.text} {_notes(text, None, claim.label)}".rstrip() for claim in model.claims]
 
 
 def _headers(model: Model, text: Notation) -> list[str]:
