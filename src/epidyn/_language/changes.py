@@ -34,22 +34,29 @@ def changed(model: Model, text: str, name: str) -> Model:
     """A right side may use the parameters, with the values that they have in the model."""
     parts = [part for part in _BETWEEN.split(plain(text)) if part.strip()]
     try:
-        if not parts:
-            raise InputError("It changes nothing.", _EXAMPLE)
-        for before, part in itertools.pairwise(parts):
-            if _AT.match(before) and not _AT.match(part):
-                hint = "For a change at that time, join it on with a comma. For one from the start, put it first."
-                raise InputError(f"It is not clear when '{part.strip()}' acts.", hint)
-        result = model.with_values(dict(pair for part in parts if not _AT.match(part) for pair in _values(model, part)))
-        if events := [part for part in parts if _AT.match(part)]:
-            return replace(parse("\n".join([result.to_text(), *events])), name=model.name, path=model.path)
+        _refuse_unclear(parts)
+        return _applied(model, parts)
     except InputError as error:
-        raise InputError(
-            f"Scenario '{name}': {error.message}",
-            error.hint,
-            error.place and replace(error.place, origin="the scenario", line=1),
-        ) from None
-    return result
+        place = error.place and replace(error.place, origin="the scenario", line=1)
+        raise InputError(f"Scenario '{name}': {error.message}", error.hint, place) from None
+
+
+def _refuse_unclear(parts: list[str]) -> None:
+    if not parts:
+        raise InputError("It changes nothing.", _EXAMPLE)
+    for before, part in itertools.pairwise(parts):
+        if _AT.match(before) and not _AT.match(part):
+            hint = "For a change at that time, join it on with a comma. For one from the start, put it first."
+            raise InputError(f"It is not clear when '{part.strip()}' acts.", hint)
+
+
+def _applied(model: Model, parts: list[str]) -> Model:
+    events = [part for part in parts if _AT.match(part)]
+    values = dict(pair for part in parts if part not in events for pair in _values(model, part))
+    result = model.with_values(values)
+    if not events:
+        return result
+    return replace(parse("\n".join([result.to_text(), *events])), name=model.name, path=model.path)
 
 
 def _values(model: Model, text: str) -> list[tuple[str, Expr]]:
