@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from epidyn._claims import properties, rates, relations
 from epidyn._claims.facts import Facts
-from epidyn._claims.judgement import Absent, Judgement, Unknown
+from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown
 from epidyn._dynamics.notices import field_notices
 from epidyn._errors import EpidynError, InputError
 from epidyn._limits import (
@@ -74,12 +74,12 @@ def _judged(facts: Facts, claim: Claim, remaining: int) -> Judgement:
         with share_of_limit(1 / min(remaining, 2)):
             found = judge(facts.of(model), assertion)
     except Absent as reason:
-        found = Judgement("fails", str(reason))
+        found = Judgement(Ruling.FAILS, str(reason))
     except (Unknown, Rejected) as reason:
-        found = Judgement("undecided", str(reason))
+        found = Judgement(Ruling.UNDECIDED, str(reason))
     except EpidynError as error:
-        found = Judgement("undecided", f"{error.message} {error.hint}".strip().rstrip("."))
-    if found.verdict == "fails" and assertion.changes:
+        found = Judgement(Ruling.UNDECIDED, f"{error.message} {error.hint}".strip().rstrip("."))
+    if found.verdict is Ruling.FAILS and assertion.changes:
         example = {name: as_float(value) for name, value in assertion.changes} | dict(found.counterexample or {})
         found = replace(found, counterexample=Fixed(example))
     return replace(found, text=claim.text, label=claim.label)

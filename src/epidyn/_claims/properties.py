@@ -12,7 +12,7 @@ from epidyn._bifurcation.bifurcation import bifurcation
 from epidyn._bifurcation.lag_effects import coefficient_names, lag_effects
 from epidyn._claims import trials
 from epidyn._claims.facts import Facts
-from epidyn._claims.judgement import Absent, Judgement, Unknown, under
+from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
 from epidyn._claims.readings import threshold
 from epidyn._claims.threshold_theorem import r0_decides
 from epidyn._equilibria.search import SteadyState
@@ -22,21 +22,24 @@ from epidyn._model.expressions import names_in, symbol
 from epidyn._model.ranges import fractions
 from epidyn._proof import well_posedness
 from epidyn._proof.checker.signs import Rejected, Signs
-from epidyn._proof.findings import Finding
+from epidyn._proof.findings import Finding, Verdict
 from epidyn._proof.global_stability import persists
-from epidyn._proof.settings import THESE_VALUES, settings
+from epidyn._proof.scope import Premise
+from epidyn._proof.settings import settings
 from epidyn._stability.critical_lags import is_stable_for_all_lags
 from epidyn._stability.critical_order import critical_order
 from epidyn._stability.frequency_polynomial import frequency_polynomial, has_positive_root
 from epidyn._stability.local import Block
 
-_VERDICTS = {"proved": "holds", "refuted": "fails"}
+_VERDICTS = {Verdict.PROVED: Ruling.HOLDS, Verdict.REFUTED: Ruling.FAILS}
+_PREMISES = {"<": Premise.R0_BELOW_ONE, ">": Premise.R0_ABOVE_ONE}
 _MOST_TRIALS = 40
 
 
 def _from_finding(finding: Finding) -> Judgement:
-    reason = f"proved for {finding.scope}: {finding.reason}" if finding.verdict == "proved" else finding.reason
-    return under(finding.counterexample or {}, Judgement(_VERDICTS.get(finding.verdict, "undecided"), reason))
+    scope = finding.holds_for if finding.verdict is Verdict.PROVED else None
+    found = Judgement(_VERDICTS.get(finding.verdict, Ruling.UNDECIDED), finding.reason, scope=scope)
+    return under(finding.counterexample or {}, found)
 
 
 def well_posed(facts: Facts, claim: Assertion) -> Judgement:
@@ -53,18 +56,18 @@ def _local(facts: Facts, claim: Assertion) -> Judgement:
     try:
         steady_states = facts.steady_states(claim.state)
     except Absent as absence:
-        return Judgement("fails", str(absence))
+        return Judgement(Ruling.FAILS, str(absence))
     if claim.kind == "exists":
         sizes = (f"{name} = {steady_states[0].state[name]:.7g}" for name in facts.infection.infectious[-1:])
-        return Judgement("holds", " with ".join(["it was found", *sizes]))
+        return Judgement(Ruling.HOLDS, " with ".join(["it was found", *sizes]))
     judged, wanted = [facts.stability(steady) for steady in steady_states], claim.kind.removeprefix("globally ")
     verdicts = {stability.verdict for stability in judged}
     reason = "; ".join(f"{'one' if judged[1:] else 'it'} is {each.verdict}: {each.reason}" for each in judged)
     reason = reason.removeprefix("it is undecided: ")
     if verdicts == {wanted}:
-        return Judgement("holds", reason)
+        return Judgement(Ruling.HOLDS, reason)
     unsure = wanted in verdicts or "undecided" in verdicts or (claim.state == "endemic" and not facts.is_complete)
-    return Judgement("undecided" if unsure else "fails", reason)
+    return Judgement(Ruling.UNDECIDED if unsure else Ruling.FAILS, reason)
 
 
 def _has_no_rival(facts: Facts, claim: Assertion) -> Judgement:
@@ -72,7 +75,7 @@ def _has_no_rival(facts: Facts, claim: Assertion) -> Judgement:
     if claim.kind == "globally stable" and claim.state == "disease-free":
         with contextlib.suppress(Absent, Unknown):
             facts.steady_states("endemic")
-            return Judgement("fails", "there is also an endemic equilibrium")
+            return Judgement(Ruling.FAILS, "there is also an endemic equilibrium")
     return _local(facts, claim)
 
 
@@ -93,7 +96,7 @@ def stability(facts: Facts, claim: Assertion) -> Judgement:
 
 def _with_r0(facts: Facts, refuted: Judgement) -> Judgement:
     r0 = facts.at(refuted.counterexample or {}).r0_value
-    return replace(refuted, reason=f"{refuted.reason}, though R0 is {r0:.6g}")
+    return replace(refuted, why=f"{refuted.reason}, though R0 is {r0:.6g}")
 
 
 def _on_condition(facts: Facts, claim: Assertion) -> Judgement:
@@ -105,24 +108,24 @@ def _on_condition(facts: Facts, claim: Assertion) -> Judgement:
         ("disease-free", "unstable", ">"),
     )
     if local and (scope := r0_decides(facts, claim.sign)):
-        return Judgement("holds", f"proved for {scope}: F is non-negative and V an M-matrix, so R0 decides")
+        return Judgement(Ruling.HOLDS, "F is non-negative and V an M-matrix, so R0 decides", scope=scope)
     # A proof for all values is sought from values that meet the condition, and says more than a local claim does.
     if tried and claim.kind != "unstable":
         finding = facts.at(tried[0]).global_finding(claim.state)
-        if finding.verdict == "proved" and condition in finding.scope:
+        if finding.holds_for.premise is _PREMISES[claim.sign]:
             return _from_finding(finding)
-        if finding.verdict == "refuted" and claim.kind == "globally stable":
+        if finding.verdict is Verdict.REFUTED and claim.kind == "globally stable":
             return under(tried[0], _from_finding(finding))
     if tried and (claim.state, claim.kind, claim.sign) == ("endemic", "exists", ">"):
         above = facts.at(tried[0])
         if above.settings[0].is_general and persists(above.long_run, above.settings[0]):
-            scope = above.settings[0].scope(condition)
-            return Judgement("holds", f"proved for {scope}: the infection is uniformly persistent")
+            scope = above.settings[0].scope(Premise.R0_ABOVE_ONE)
+            return Judgement(Ruling.HOLDS, "the infection is uniformly persistent", scope=scope)
     others = itertools.islice(trials.one_at_a_time(facts, facts.model.values), _MOST_TRIALS)
     on_side = (changes for changes in others if trials.has_r0(facts, changes, claim.sign))
     if refuted := trials.counterexample(facts, on_side, lambda at: _has_no_rival(at, claim)):
         return _with_r0(facts, refuted)
-    return Judgement("undecided", f"no proof for all values with {condition} was found, and no counterexample")
+    return Judgement(Ruling.UNDECIDED, f"no proof for all values with {condition} was found, and no counterexample")
 
 
 def _no_lag_unsettles(block: Block, names: tuple[str, ...]) -> bool:
@@ -168,30 +171,34 @@ def _where_it_exists(facts: Facts, claim: Assertion) -> Judgement:
 def _is_covered_by_theorem(facts: Facts, names: tuple[str, ...]) -> bool:
     general, order = facts.settings[0], facts.model.order
     held = names_in(*general.fixed) | (set() if order is None or general.system.fractional else names_in(order))
-    return not held & set(names) and facts.global_finding("endemic").scope == general.scope("R0 > 1") != THESE_VALUES
+    return not held & set(names) and facts.global_finding("endemic").holds_for.premise is Premise.R0_ABOVE_ONE
 
 
 def _for_all(facts: Facts, claim: Assertion) -> Judgement:
-    if (own := _local(facts, claim)).verdict != "holds":
-        return replace(own, reason=f"already at the model's values {own.reason}")
+    if (own := _local(facts, claim)).verdict is not Ruling.HOLDS:
+        return replace(own, why=f"already at the model's values {own.reason}")
     steady_states, order = facts.steady_states(claim.state), facts.model.order
     blocks = [block for steady in steady_states for block in facts.stability(steady).blocks]
     moving = set(claim.names) & set().union(*(coefficient_names(steady.balance) for steady in steady_states))
     if not moving and (order is None or not names_in(order) & set(claim.names)):
         if all(_no_lag_unsettles(block, claim.names) for block in blocks):
-            return Judgement("holds", "it is stable, and at no frequency can a lag bring a root to the imaginary axis")
+            return Judgement(
+                Ruling.HOLDS, "it is stable, and at no frequency can a lag bring a root to the imaginary axis"
+            )
     elif not moving and not facts.model.equations.lags and (critical_order(tuple(blocks)) or 0) > 1:
-        return Judgement("holds", "every eigenvalue has a negative real part, so Matignon's test is met at any order")
+        return Judgement(
+            Ruling.HOLDS, "every eigenvalue has a negative real part, so Matignon's test is met at any order"
+        )
     for changes, cause in _past_critical_values(facts, steady_states[0], claim.names):
         if refuted := trials.counterexample(facts, [changes], lambda at: _where_it_exists(at, claim)):
-            return replace(refuted, reason=f"{cause}; {refuted.reason}")
+            return replace(refuted, why=f"{cause}; {refuted.reason}")
     if claim.state == "disease-free" and _r0_stays_below_one(facts, claim.names) and r0_decides(facts, "<"):
-        return Judgement("holds", "R0 stays below 1, and F is non-negative and V an M-matrix, so R0 decides")
+        return Judgement(Ruling.HOLDS, "R0 stays below 1, and F is non-negative and V an M-matrix, so R0 decides")
     if claim.state == "endemic" and len(steady_states) == 1 and _is_covered_by_theorem(facts, claim.names):
         return _from_finding(facts.global_finding("endemic"))
     others = itertools.islice(trials.one_at_a_time(facts, claim.names), 16)
     return trials.counterexample(facts, others, lambda at: _where_it_exists(at, claim)) or Judgement(
-        "undecided", "it is stable at every value that was tried, but no proof for all was found"
+        Ruling.UNDECIDED, "it is stable at every value that was tried, but no proof for all was found"
     )
 
 
@@ -203,4 +210,4 @@ def direction(facts: Facts, claim: Assertion) -> Judgement:
     if found.direction not in ("forward", "backward"):
         raise Unknown(f"R0 = 1 at {name} = {value:.9g}, but the coefficients a and b do not settle the direction")
     reason = f"it is {found.direction} at {name} = {found.threshold:.9g}, with a = {found.a:.7g} and b = {found.b:.7g}"
-    return Judgement("holds" if found.direction == claim.kind else "fails", reason, found.threshold)
+    return Judgement(Ruling.HOLDS if found.direction == claim.kind else Ruling.FAILS, reason, found.threshold)

@@ -11,7 +11,7 @@ import sympy
 from epidyn._algebra.budget import GaveUp
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import exact_sign, is_zero
-from epidyn._claims.judgement import Absent, Judgement, Unknown, under
+from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
 from epidyn._claims.region import Cap, is_nonnegative_in, negative_state
 from epidyn._errors import listing
 from epidyn._language.notation import Notation, notation_for
@@ -37,10 +37,12 @@ def equation(facts: Facts, claim: Assertion) -> Judgement:
     fixed = {p: v for p, v in facts.exact.items() if p.name not in model.equations.switched}
     wrong = {"=": (-1, 1), "<=": (1,), ">=": (-1,)}[claim.sign]
     if is_zero(gap):
-        return Judgement("holds", "the two sides are the same function of the state and the parameters")
+        return Judgement(Ruling.HOLDS, "the two sides are the same function of the state and the parameters")
     stages, are_all = ([fixed], True) if claim.sign == "=" else _stages(facts, gap)
     if claim.sign != "=" and are_all and all(is_nonnegative_in(-wrong[0] * gap.xreplace(s), [], []) for s in stages):
-        return Judgement("holds", "at the model's values the difference keeps its sign at every non-negative state")
+        return Judgement(
+            Ruling.HOLDS, "at the model's values the difference keeps its sign at every non-negative state"
+        )
     text = Notation([*Notation.order_of(model), "total"])
     for stage in stages:
         for point in _points(gap, stage, claim.sign == "="):
@@ -49,8 +51,8 @@ def equation(facts: Facts, claim: Assertion) -> Judgement:
                 shown = point | {p: value for p, value in stage.items() if p not in fixed and gap.has(p)}
                 where = listing(f"{text(quantity)} = {text(value)}" for quantity, value in shown.items())
                 place = f", which differs from it at {where}" if where else ""
-                return Judgement("fails", f"the equation is {name}' = {text(right)}{place}", formula=right)
-    return Judgement("undecided", "no state was found at which it is false, but neither was a proof")
+                return Judgement(Ruling.FAILS, f"the equation is {name}' = {text(right)}{place}", formula=right)
+    return Judgement(Ruling.UNDECIDED, "no state was found at which it is false, but neither was a proof")
 
 
 def _stages(facts: Facts, gap: Expr) -> tuple[list[dict[Expr, Expr]], bool]:
@@ -120,18 +122,20 @@ def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
     apart = change.xreplace({past: sympy.Dummy() for past in change.atoms(Past)})
     if is_nonnegative_in(-apart, caps, infected):
         return Judgement(
-            "holds", f"at the model's values its derivative is never positive where {_region(facts, caps)}"
+            Ruling.HOLDS, f"at the model's values its derivative is never positive where {_region(facts, caps)}"
         )
     at_rest = without_lags()(change).xreplace({TIME: ZERO})
     found = negative_state(-at_rest, caps, list(system.rates), sum(state.values()) or sum(facts.field.typical.values()))
     if found is None:
-        return Judgement("undecided", "no state of the region was found at which it grows, but neither was a proof")
+        return Judgement(
+            Ruling.UNDECIDED, "no state of the region was found at which it grows, but neither was a proof"
+        )
     reason = f"it grows at the rate {as_float(at_rest.xreplace(found)):.4g}, though {_region(facts, caps)}"
     box = [Cap({n: sympy.S.One}, v) for n, v in _disease_free_values(facts).items() if n in facts.infection.donors]
     if box and claim.state == "disease-free" and is_nonnegative_in(-apart, box, infected):
         reason += f"; it does not grow in the smaller region where {_region(facts, box)}"
     start = Fixed((initial_name(name), as_float(found[symbol(name)])) for name in facts.model.names)
-    return under(start, Judgement("fails", reason))
+    return under(start, Judgement(Ruling.FAILS, reason))
 
 
 def _disease_free_values(facts: Facts) -> dict[str, Expr]:

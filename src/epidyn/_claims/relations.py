@@ -11,7 +11,7 @@ from epidyn._algebra.tidy import length
 from epidyn._claims import trials
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import exact_sign
-from epidyn._claims.judgement import Absent, Judgement, Unknown
+from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown
 from epidyn._claims.readings import Difference, Reading, difference, readings, true_formula
 from epidyn._language.notation import notation_for
 from epidyn._model.assertions import COMPUTED_R0, Assertion
@@ -58,21 +58,21 @@ def at_values(facts: Facts, claim: Assertion) -> Judgement:
     met = [_meets(facts, claim, reading) for reading in found]
     shown, value = _found(claim, found), found[met.index(True) if True in met else 0].left
     if all(met) or (any(met) and claim.sign == "~"):
-        return Judgement("holds", shown, value)
+        return Judgement(Ruling.HOLDS, shown, value)
     if None in met:
-        return Judgement("undecided", f"{shown}, which is too close to call", value)
+        return Judgement(Ruling.UNDECIDED, f"{shown}, which is too close to call", value)
     if any(met):
-        return Judgement("undecided", f"it is true of one endemic equilibrium and not of another: {shown}", value)
+        return Judgement(Ruling.UNDECIDED, f"it is true of one endemic equilibrium and not of another: {shown}", value)
     if claim.state == "endemic" and not facts.is_complete:
-        return Judgement("undecided", f"{shown}, but there may be other endemic equilibria", value)
-    return Judgement("fails", shown, value)
+        return Judgement(Ruling.UNDECIDED, f"{shown}, but there may be other endemic equilibria", value)
+    return Judgement(Ruling.FAILS, shown, value)
 
 
 def _equal_in_numbers(facts: Facts, claim: Assertion) -> Judgement:
     found = readings(facts, claim)
     apart = all(abs(each.left - each.right) > 100 * each.error for each in found)
     sure = claim.state != "endemic" or facts.is_complete
-    return Judgement("fails" if apart and sure else "undecided", _found(claim, found), found[0].left)
+    return Judgement(Ruling.FAILS if apart and sure else Ruling.UNDECIDED, _found(claim, found), found[0].left)
 
 
 def _where_defined(facts: Facts, claim: Assertion) -> tuple[trials.Changes, list[Reading]]:
@@ -107,15 +107,15 @@ def identity(facts: Facts, claim: Assertion) -> Judgement:
     changes = (moved | more for more in itertools.chain([{}], suspects, others))
     refuted = trials.counterexample(facts, changes, lambda at: _equal_in_numbers(at, claim))
     if not refuted and not moved and len(gaps) == 1 == len(found) and exact_sign(gaps[0].expression, facts.exact):
-        refuted = Judgement("fails", "in exact arithmetic the two sides differ, though only slightly")
+        refuted = Judgement(Ruling.FAILS, "in exact arithmetic the two sides differ, though only slightly")
     if refuted:
         formula = true_formula(there, claim, found[0]) if len(found) == 1 and not proved else None
         quoted = formula is not None and not formula.is_number and length(formula) <= _LONGEST_QUOTED
         reason = refuted.reason + (f"; the formula is {notation_for(facts.model)(formula)}" if quoted else "")
         if refuted.counterexample not in (None, moved):
             reason = f"the two sides agree at the model's values only; {reason}" if not moved else reason
-        return replace(refuted, reason=reason, value=value, formula=formula)
+        return replace(refuted, why=reason, value=value, formula=formula)
     if proved and there.has_one_form:
-        return Judgement("holds", "the two sides are the same function of the parameters", value)
+        return Judgement(Ruling.HOLDS, "the two sides are the same function of the parameters", value)
     why = "a min, max or if may change the formula elsewhere" if proved else "no exact identity was found"
-    return Judgement("undecided", f"the two sides agree wherever they were compared, but {why}", value)
+    return Judgement(Ruling.UNDECIDED, f"the two sides agree wherever they were compared, but {why}", value)

@@ -13,6 +13,7 @@ from epidyn._claims.judgement import Absent, Unknown
 from epidyn._model.expressions import ZERO, Expr, Past, symbol
 from epidyn._proof.checker.signs import Rejected, Signs, require
 from epidyn._proof.checker.system import with_always
+from epidyn._proof.scope import Premise, Scope
 
 Slopes = dict[tuple[str, str], list[tuple[bool, Expr]]]
 """By row and column: each slope, and whether it is with respect to the past."""
@@ -40,7 +41,7 @@ def _is_cooperative(signs: Signs, slopes: Slopes, block: Sequence[str]) -> bool:
     )
 
 
-def r0_decides(facts: Facts, sign: str) -> str | None:
+def r0_decides(facts: Facts, sign: str) -> Scope | None:
     """The values for which R0 < 1 makes it stable, or R0 > 1 unstable, whatever the lags and order; or None.
 
     The infected must be cooperative, with V an M-matrix; for stability, so must each other block be.
@@ -78,5 +79,5 @@ def r0_decides(facts: Facts, sign: str) -> str | None:
         for block in map(sorted, networkx.strongly_connected_components(graph)) if sign == "<" else ():
             losses = [[-sum((s for _, s in slopes.get((a, b), [])), ZERO) for b in block] for a in block]
             require(_is_cooperative(signs, slopes, block) and signs.has_positive_pivots(losses), "it may be unstable")
-        return setting.scope(f"R0 {sign} 1")
+        return setting.scope(Premise.R0_BELOW_ONE if sign == "<" else Premise.R0_ABOVE_ONE)
     return None

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from epidyn._claims.facts import Facts
-from epidyn._claims.judgement import Absent, Judgement, Unknown, under
+from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
 from epidyn._errors import InputError
 from epidyn._model.ranges import fractions
 
@@ -65,6 +65,6 @@ def with_r0(facts: Facts, sign: str) -> Iterator[Changes]:
 def counterexample(facts: Facts, trials: Iterable[Changes], judge: Callable[[Facts], Judgement]) -> Judgement | None:
     for changes in trials:
         with contextlib.suppress(InputError, Absent, Unknown):
-            if (found := judge(facts.at(changes))).verdict == "fails":
+            if (found := judge(facts.at(changes))).verdict is Ruling.FAILS:
                 return under(changes, found)
     return None

@@ -12,8 +12,8 @@ from epidyn._proof.checker.bounds import Bounds, Comparison, Decay, Step, check_
 from epidyn._proof.checker.convergence import Extinction
 from epidyn._proof.checker.system import System, barred
 from epidyn._proof.checker.well_posed import boundary_rate
-from epidyn._proof.findings import Line, Relation, sentence
 from epidyn._proof.settings import Setting, splitter_for
+from epidyn._proof.writing.lines import Line, Relation, sentence
 
 _MOST_LINES = 30
 

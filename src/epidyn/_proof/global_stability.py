@@ -21,10 +21,12 @@ from epidyn._proof.checker.system import System, with_present
 from epidyn._proof.checker.volterra import check_volterra
 from epidyn._proof.checker.well_posed import filled_from
 from epidyn._proof.extinction_search import find_extinction
-from epidyn._proof.findings import Finding, Line
+from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
 from epidyn._proof.quadratic_search import quadratic_candidates
-from epidyn._proof.settings import THESE_VALUES, Setting, ancestors, with_totals, without_running_totals
+from epidyn._proof.scope import Premise
+from epidyn._proof.settings import Setting, ancestors, with_totals, without_running_totals
 from epidyn._proof.volterra_search import volterra_candidates
+from epidyn._proof.writing.lines import Line
 from epidyn._results import Fixed
 from epidyn._stability.local import Stability
 
@@ -95,7 +97,7 @@ def disease_free_finding(long_run: LongRun) -> Finding:
     infection, main = long_run.infection, long_run.disease_free
     if main is None or main.balance is None:
         reason = infection.obstacle or "without infection the population does not come to rest"
-        return Finding("not-applicable", THESE_VALUES, f"there is no disease-free equilibrium: {reason}")
+        return Finding(Verdict.NOT_APPLICABLE, f"there is no disease-free equilibrium: {reason}")
     (steady, stability), *others = long_run.of_kind("disease-free")
     formulas = state_formulas(infection, main.balance, main.state)
     state = {name: main.start[name] for name in main.balance.running_totals} | (
@@ -104,7 +106,10 @@ def disease_free_finding(long_run: LongRun) -> Finding:
     state |= {name: 0 * value for name, value in infection.field.initial.items() if not main.state.get(name, 1)}
     first, own = long_run.settings[0], long_run.settings[-1]
     general = _extinction(first, infection.infected, state) if first.is_general else _Attempt()
-    theorem = f"The disease-free state is globally stable for {first.scope('R0 < 1')}." if general.settles else None
+    reason = "the infected lie below a stable linear system and die out, and the other compartments then settle"
+    theorem = None
+    if general.settles:
+        theorem = Theorem(Conclusion.DISEASE_FREE_GLOBAL, first.scope(Premise.R0_BELOW_ONE), reason, general.lines)
     endemic = long_run.of_kind("endemic")
     if endemic or stability.verdict == "unstable":
         reason = "it is unstable" if stability.verdict == "unstable" else "it is not the only equilibrium"
@@ -112,18 +117,16 @@ def disease_free_finding(long_run: LongRun) -> Finding:
             where = long_run.describe(endemic[-1][0])
             reason += f", and a run that starts at the endemic equilibrium with {where} stays there"
         start = _start_at(endemic[-1][0]) if endemic else long_run.near(steady)
-        return Finding("refuted", THESE_VALUES, reason, start, theorem, argument=general.lines if theorem else ())
+        return Finding(Verdict.REFUTED, reason, start, shown=theorem)
     found = _extinction(own, infection.infected, state)
     if found.settles and stability.verdict == "stable":
-        reason = "the infected lie below a stable linear system and die out, and the other compartments then settle"
-        scope, lines = (first.scope("R0 < 1"), general.lines) if general.settles else (THESE_VALUES, found.lines)
-        return Finding("proved", scope, reason, argument=lines)
+        return Finding.proved(theorem or Theorem(Conclusion.DISEASE_FREE_GLOBAL, own.scope(), reason, found.lines))
     if found.lines and stability.neutral:
         reason = (
             "the disease-free states form a continuum, so no one of them attracts every solution; that "
             "the infection always dies out is proved"
         )
-        return Finding("not-applicable", THESE_VALUES, reason, argument=found.lines)
+        return Finding(Verdict.NOT_APPLICABLE, reason, remarks=found.lines)
     tried = (
         "the infection is proved to die out, but not that the other compartments settle"
         if found.lines
@@ -131,11 +134,10 @@ def disease_free_finding(long_run: LongRun) -> Finding:
     )
     also = "; there is another disease-free equilibrium" if others else ""
     return Finding(
-        "undecided",
-        THESE_VALUES,
+        Verdict.UNDECIDED,
         f"{tried}: {found.failure or stability.reason}{also}",
-        theorem=theorem,
-        argument=found.lines or (general.lines if theorem else ()),
+        shown=theorem,
+        remarks=found.lines,
     )
 
 
@@ -169,10 +171,11 @@ def _endemic_proof(long_run: LongRun) -> Finding:
                 by_threshold = persists(long_run, setting) and _fills_every_compartment(
                     setting, long_run.infection.infected
                 )
-                scope = setting.scope("R0 > 1" if by_threshold else "an equilibrium that is positive throughout")
-                return Finding("proved", scope, f"{kind} falls along every positive solution", argument=lines)
+                scope = setting.scope(Premise.R0_ABOVE_ONE if by_threshold else Premise.INTERIOR_EQUILIBRIUM)
+                reason = f"{kind} falls along every positive solution"
+                return Finding.proved(Theorem(Conclusion.ENDEMIC_GLOBAL, scope, reason, lines))
     tried = "; ".join(f"{kind} was tried, but {why}" for kind, why in failures.items())
-    return Finding("undecided", THESE_VALUES, tried or "no kind of Lyapunov function that is known here applies")
+    return Finding(Verdict.UNDECIDED, tried or "no kind of Lyapunov function that is known here applies")
 
 
 def persists(long_run: LongRun, setting: Setting) -> bool:
@@ -197,29 +200,24 @@ def endemic_finding(long_run: LongRun) -> Finding:
     endemic = long_run.of_kind("endemic")
     if not endemic:
         if not long_run.complete:
-            return Finding(
-                "undecided", THESE_VALUES, "no endemic equilibrium was found, but the search was not exhaustive"
-            )
+            return Finding(Verdict.UNDECIDED, "no endemic equilibrium was found, but the search was not exhaustive")
         found = _endemic_proof(replace(long_run, settings=[s for s in long_run.settings if s.is_general]))
-        theorem = f"The endemic state is globally stable for {found.scope}." if "R0 > 1" in found.scope else None
+        theorem = found.shown if found.holds_for.premise is Premise.R0_ABOVE_ONE else None
         reason = "there is no endemic equilibrium at these values"
-        return Finding(
-            "not-applicable", THESE_VALUES, reason, theorem=theorem, argument=found.argument if theorem else ()
-        )
+        return Finding(Verdict.NOT_APPLICABLE, reason, shown=theorem)
     steady, stability = max(endemic, key=lambda pair: (pair[1].verdict == "stable", pair[1].verdict != "unstable"))
     if stability.verdict == "unstable":
-        return Finding("refuted", THESE_VALUES, f"it is unstable: {stability.reason}", long_run.near(steady))
+        return Finding(Verdict.REFUTED, f"it is unstable: {stability.reason}", long_run.near(steady))
     for other, judged in long_run.equilibria:
         inside = all(
             other.state.get(name) for name, value in steady.state.items() if value and name in other.balance.unknowns
         )
         if other is not steady and other.kind == "endemic" and inside:
             reason = f"a run that starts at the other endemic equilibrium, with {long_run.describe(other)}, stays there"
-            return Finding("refuted", THESE_VALUES, reason, _start_at(other))
+            return Finding(Verdict.REFUTED, reason, _start_at(other))
         if other is not steady and judged.verdict == "stable":
             return Finding(
-                "refuted",
-                THESE_VALUES,
+                Verdict.REFUTED,
                 f"another equilibrium, a {other.kind} one, is also stable",
                 long_run.near(other),
             )
@@ -227,10 +225,9 @@ def endemic_finding(long_run: LongRun) -> Finding:
     positive = all(
         steady.state.get(name, 1.0) > 0 for name in ancestors(long_run.settings[-1].system, long_run.infection.infected)
     )
-    if found.verdict == "proved" and not positive:
+    if found.verdict is Verdict.PROVED and not positive:
         return Finding(
-            "undecided",
-            THESE_VALUES,
+            Verdict.UNDECIDED,
             "the equilibrium has an empty compartment, which the functions known here do not allow",
         )
     return found

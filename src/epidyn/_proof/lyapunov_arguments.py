@@ -15,8 +15,8 @@ from epidyn._proof import arguments
 from epidyn._proof.checker.quadratic import Quadratic
 from epidyn._proof.checker.system import System, starred, with_always, with_present
 from epidyn._proof.checker.volterra import Derivation, Monomial, Volterra
-from epidyn._proof.findings import Line, Relation, sentence
 from epidyn._proof.settings import Setting
+from epidyn._proof.writing.lines import Line, Relation, sentence
 
 H, INTEGRAL = sympy.Function("h"), sympy.Function("integral")
 _CONVEX = (

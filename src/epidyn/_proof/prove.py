@@ -23,9 +23,9 @@ from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
 from epidyn._proof import well_posedness
 from epidyn._proof.checker.signs import Rejected
-from epidyn._proof.findings import Finding
+from epidyn._proof.findings import Finding, Verdict
 from epidyn._proof.global_stability import LongRun, disease_free_finding, endemic_finding
-from epidyn._proof.settings import THESE_VALUES, settings
+from epidyn._proof.settings import settings
 from epidyn._results import Fixed, Notice, Result, View
 
 _WORK = 3e7
@@ -60,13 +60,9 @@ def prove(model: Model, *, at: float | None = None, budget: float | None = None,
 
         def globally(judge: Callable[[LongRun], Finding]) -> Finding:
             if infection() is None:
-                return Finding(
-                    "not-applicable", THESE_VALUES, "the model has no infection; an 'infected:' line can name one"
-                )
+                return Finding(Verdict.NOT_APPLICABLE, "the model has no infection; an 'infected:' line can name one")
             if at is None and (model.equations.is_timed or model.events):
-                return Finding(
-                    "not-applicable", THESE_VALUES, "the model changes with time; use --at to freeze it at one time"
-                )
+                return Finding(Verdict.NOT_APPLICABLE, "the model changes with time; use --at to freeze it at one time")
             return judge(long_run())
 
         unique = _within_limit(lambda: well_posedness.uniqueness(actual()), 0.25)
@@ -76,12 +72,14 @@ def prove(model: Model, *, at: float | None = None, budget: float | None = None,
         )
         stable = [_within_limit(partial(globally, judge), 0.6) for judge in (disease_free_finding, endemic_finding)]
         if (
-            any(finding.verdict == "undecided" for finding in stable)
+            any(finding.verdict is Verdict.UNDECIDED for finding in stable)
             and long_run.cache_info().currsize
             and not model.equations.is_timed
         ):
             evidence = _evidence(long_run(), seed)
-            stable = [replace(f, evidence=evidence) if f.verdict == "undecided" and evidence else f for f in stable]
+            stable = [
+                replace(f, evidence=evidence) if f.verdict is Verdict.UNDECIDED and evidence else f for f in stable
+            ]
     warnings = model_notices(model) if at is None else field_notices(model, field)
     return Proofs(model, unique, nonnegative, bounded, stable[0], stable[1], tuple(warnings))
 
@@ -92,9 +90,9 @@ def _within_limit(attempt: Callable[[], Finding], share: float) -> Finding:
         with share_of_limit(share):
             return attempt()
     except OverLimit as limit:
-        return Finding("undecided", THESE_VALUES, as_reason(limit))
+        return Finding(Verdict.UNDECIDED, as_reason(limit))
     except Rejected as failure:
-        return Finding("undecided", THESE_VALUES, str(failure))
+        return Finding(Verdict.UNDECIDED, str(failure))
 
 
 def _infection(field: Field) -> Infection | None:

@@ -11,7 +11,6 @@ import networkx
 import sympy
 
 from epidyn._dynamics.field import Field
-from epidyn._errors import listing
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, names_in, nodes, rewriter, symbol
 from epidyn._model.model import input_names, output_names
 from epidyn._model.ranges import fractions
@@ -19,8 +18,7 @@ from epidyn._model.transfers import TermSplitter, summed
 from epidyn._proof.checker.signs import Rejected
 from epidyn._proof.checker.system import System, Total, check_extension, check_reduction, compartment_of, with_present
 from epidyn._proof.checker.well_posed import check_nonnegative
-
-THESE_VALUES = "these values"
+from epidyn._proof.scope import THESE_VALUES, Premise, Scope
 
 
 @dataclass(frozen=True)
@@ -33,15 +31,14 @@ class Setting:
     complements: Mapping[str, Expr]
     """The compartments added for factors such as N - I."""
 
-    def scope(self, condition: str = "") -> str:
+    def scope(self, premise: Premise | None = None) -> Scope:
         if not self.is_general:
             return THESE_VALUES
-        conditions = [f"{name} = {value}" for name, value in self.fixed.items()]
-        conditions += [f"{name} < 1" for name in sorted(self.system.fractions, key=str)]
+        restrictions = [sympy.Eq(name, value, evaluate=False) for name, value in self.fixed.items()]
         if self.field.model.order is not None and not self.system.fractional:
-            conditions.append("order 1")
-        stated = listing([*filter(None, [condition]), *conditions])
-        return "all positive parameter values" + (f" with {stated}" if stated else "")
+            restrictions.append(sympy.Eq(self.field.order, 1, evaluate=False))
+        shares = tuple(name < 1 for name in sorted(self.system.fractions, key=str))
+        return Scope(True, premise, tuple(restrictions), shares)
 
     def number(self, expression: Expr) -> float:
         """At the model's values, and at a typical state."""

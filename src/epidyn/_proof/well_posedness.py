@@ -19,8 +19,8 @@ from epidyn._proof.checker.bounds import check_bounded, check_unbounded
 from epidyn._proof.checker.signs import Rejected
 from epidyn._proof.checker.system import System
 from epidyn._proof.checker.well_posed import Rough, boundary_rate, check_leaves_orthant, check_nonnegative, check_unique
-from epidyn._proof.findings import Finding
-from epidyn._proof.settings import THESE_VALUES, Setting, splitter_for, without_running_totals
+from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
+from epidyn._proof.settings import Setting, splitter_for, without_running_totals
 from epidyn._results import Fixed
 
 
@@ -30,7 +30,7 @@ def uniqueness(settings: Sequence[Setting]) -> Finding:
     for name, rate in own.system.rates.items():
         if name in own.field.names and not own.complements and not rate.has(Past) and not math.isfinite(start(rate)):
             reason = f"the rate of {name} is not a finite number at the start, so no solution begins there"
-            return Finding("refuted", THESE_VALUES, reason, Fixed())
+            return Finding(Verdict.REFUTED, reason, Fixed())
     doubts = []
     for setting in settings:
         try:
@@ -51,17 +51,17 @@ def uniqueness(settings: Sequence[Setting]) -> Finding:
             reason = (
                 f"the rates are locally Lipschitz{where}, so exactly one solution exists for as long as it stays finite"
             )
-            return Finding(
-                "proved", setting.scope(), reason, argument=tuple(arguments.uniqueness(setting, populations))
+            return Finding.proved(
+                Theorem(Conclusion.UNIQUE, setting.scope(), reason, tuple(arguments.uniqueness(setting, populations)))
             )
-    return Finding("undecided", THESE_VALUES, doubts[0])
+    return Finding(Verdict.UNDECIDED, doubts[0])
 
 
 def nonnegativity(settings: Sequence[Setting]) -> Finding:
     own, field = settings[-1], settings[-1].field
     for name, value in field.initial.items():
         if field.constant(value) < 0:
-            return Finding("refuted", THESE_VALUES, f"{name} starts below zero", Fixed())
+            return Finding(Verdict.REFUTED, f"{name} starts below zero", Fixed())
     run = _own_run(own)
     for setting in settings:
         try:
@@ -71,18 +71,16 @@ def nonnegativity(settings: Sequence[Setting]) -> Finding:
         else:
             if not run:
                 reason = "no compartment can fall when it is empty"
-                return Finding("proved", setting.scope(), reason, argument=tuple(arguments.nonnegativity(setting)))
+                return Finding.proved(
+                    Theorem(Conclusion.NONNEGATIVE, setting.scope(), reason, tuple(arguments.nonnegativity(setting)))
+                )
             doubt = "the equations keep non-negative data non-negative, so look at the history"
     for name in own.system.rates:
         for point in _boundary_points(own, name):
             with contextlib.suppress(Rejected):
                 check_leaves_orthant(own.system, name, point)
                 return _leaving(settings[0], name, point, run)
-    return (
-        Finding("refuted", THESE_VALUES, f"{doubt}. {run}", Fixed())
-        if run
-        else Finding("undecided", THESE_VALUES, doubt)
-    )
+    return Finding(Verdict.REFUTED, f"{doubt}. {run}", Fixed()) if run else Finding(Verdict.UNDECIDED, doubt)
 
 
 def _own_run(setting: Setting) -> str:
@@ -133,15 +131,15 @@ def _leaving(setting: Setting, name: str, point: dict[Expr, Expr], run: str) -> 
     )
     start = Fixed((initial_name(q.name), float(value)) for q, value in states.items() if q.is_Symbol)
     return Finding(
-        "refuted", THESE_VALUES, f"{reason}. {run}" if run else reason, Fixed() if run else None if lagged else start
+        Verdict.REFUTED, f"{reason}. {run}" if run else reason, Fixed() if run else None if lagged else start
     )
 
 
 def boundedness(settings: Sequence[Setting], nonnegative: Finding, infected: Sequence[str]) -> Finding:
     own = settings[-1]
-    if nonnegative.verdict != "proved":
+    if nonnegative.verdict is not Verdict.PROVED:
         reason = "a bound on the total bounds each compartment only if none is negative, and that is not assured"
-        return Finding("undecided", THESE_VALUES, reason, argument=tuple(arguments.total_equation(settings[0])))
+        return Finding(Verdict.UNDECIDED, reason, remarks=tuple(arguments.total_equation(settings[0])))
     for setting in settings:
         for system in (setting.system, without_running_totals(setting.system)):
             with contextlib.suppress(Rejected):
@@ -155,11 +153,9 @@ def boundedness(settings: Sequence[Setting], nonnegative: Finding, infected: Seq
                 f"while {listing(empty)} stay empty, " if empty else ""
             ) + f"{' + '.join(growing)} grows without limit"
             start = Fixed((initial_name(name), 0.0) for name in empty)
-            return Finding(
-                "refuted", THESE_VALUES, reason, start, argument=tuple(arguments.total_equation(settings[0]))
-            )
+            return Finding(Verdict.REFUTED, reason, start, remarks=tuple(arguments.total_equation(settings[0])))
     reason = "no weighted total was found that decays when it is large"
-    return Finding("undecided", THESE_VALUES, reason, argument=tuple(arguments.total_equation(settings[0])))
+    return Finding(Verdict.UNDECIDED, reason, remarks=tuple(arguments.total_equation(settings[0])))
 
 
 def _bounded(setting: Setting, system: System) -> Finding:
@@ -169,10 +165,12 @@ def _bounded(setting: Setting, system: System) -> Finding:
     check_bounded(system, steps)
     text = notation_for(setting.field.model)
     if any(name in system.rates for name, _ in system.jumps):
-        return Finding(
-            "proved",
-            setting.scope(),
-            "every solution exists for all time, and is bounded before and after each 'at' line",
+        return Finding.proved(
+            Theorem(
+                Conclusion.BOUNDED,
+                setting.scope(),
+                "every solution exists for all time, and is bounded before and after each 'at' line",
+            )
         )
     regions = [f"{text(left)} <= {text(right)}" for left, right in arguments.regions(system, steps)]
     aside = [name for name in setting.system.rates if name not in system.rates]
@@ -182,4 +180,4 @@ def _bounded(setting: Setting, system: System) -> Finding:
     if aside:
         reason += f"; the running total {listing(aside)} is left out"
     lines = (*arguments.total_equation(setting), *arguments.steps(setting, system, steps))
-    return Finding("proved", setting.scope(), reason, argument=lines)
+    return Finding.proved(Theorem(Conclusion.BOUNDED, setting.scope(), reason, lines))

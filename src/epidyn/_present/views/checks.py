@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from epidyn._claims.judgement import Ruling
 from epidyn._language.notation import notation_for
 from epidyn._present.document import Block, Code, Items, Paragraph, Text, Verdict, joined, say
 
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
     from epidyn._claims.judgement import Judgement
 
 _KEYS = ("text", "label", "verdict", "reason", "value", "counterexample")
-_WORDS = {"holds": ("holds", "hold"), "fails": ("fails", "fail"), "undecided": ("is undecided", "are undecided")}
+_WORDS = {
+    Ruling.HOLDS: ("holds", "hold"),
+    Ruling.FAILS: ("fails", "fail"),
+    Ruling.UNDECIDED: ("is undecided", "are undecided"),
+}
 
 
 def as_json(checks: Checks) -> dict[str, Any]:
@@ -44,7 +49,7 @@ def findings(checks: Checks) -> Iterator[Text]:
 
 def _entry(claim: Judgement) -> Text:
     label = f"{claim.label}: " if claim.label else ""
-    verb = " is " if claim.verdict == "undecided" else " "
+    verb = " is " if claim.verdict is Ruling.UNDECIDED else " "
     return (label, Code(claim.text), verb, Verdict(claim.verdict), f": {claim.reason}.")
 
 

@@ -9,7 +9,8 @@ from epidyn._errors import listing
 from epidyn._present import terminal
 from epidyn._present.document import Block, Equations, Heading, Paragraph, Text, Verdict, joined, say
 from epidyn._present.typesetting import Typesetter, formula
-from epidyn._proof.findings import Finding, Line, Relation, Sentence
+from epidyn._proof.findings import Finding
+from epidyn._proof.writing.lines import Line, Relation, Sentence
 
 if TYPE_CHECKING:
     from epidyn._proof.prove import Proofs
@@ -26,8 +27,8 @@ TITLES = {
 
 def as_json(proofs: Proofs) -> dict[str, Any]:
     def entry(finding: Finding) -> dict[str, Any]:
-        keys = ("verdict", "scope", "reason", "counterexample", "theorem", "evidence")
-        written = terminal.render(_argument(Typesetter(proofs.model), finding.argument), full=True)
+        keys = ("verdict", "scope", "conditions", "reason", "counterexample", "theorem", "evidence")
+        written = terminal.render(_argument(Typesetter(proofs.model), _lines(finding)), full=True)
         return {key: getattr(finding, key) for key in keys} | {"proof": written or None}
 
     return {key: entry(getattr(proofs, key)) for key in TITLES}
@@ -82,7 +83,11 @@ def _theorems(proofs: Proofs, keys: list[str]) -> Iterator[Block]:
             )
         if finding.theorem:
             yield Paragraph(say("For other values this much is {}. {}", Verdict("proved"), finding.theorem))
-        yield from _argument(math, finding.argument, in_full=key == "bounded" and finding.verdict != "proved")
+        yield from _argument(math, _lines(finding), in_full=key == "bounded" and finding.verdict != "proved")
+
+
+def _lines(finding: Finding) -> tuple[Line, ...]:
+    return finding.remarks or (finding.shown.argument if finding.shown else ())
 
 
 def _ending(label: str) -> str:

@@ -1,0 +1,71 @@
+"""Scopes, conditions and theorems in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy
+
+from epidyn._errors import listing
+from epidyn._language.notation import Notation
+from epidyn._model.expressions import Expr
+from epidyn._proof.findings import Conclusion, Theorem
+from epidyn._proof.scope import Premise, Scope
+
+if TYPE_CHECKING:
+    from epidyn._claims.judgement import Judgement
+
+R0_SIGNS = {Premise.R0_BELOW_ONE: "<", Premise.R0_AT_MOST_ONE: "<=", Premise.R0_ABOVE_ONE: ">"}
+INTERIOR = "an equilibrium that is positive throughout"
+CONCLUSIONS = {
+    Conclusion.UNIQUE: "there is exactly one solution",
+    Conclusion.NONNEGATIVE: "solutions stay non-negative",
+    Conclusion.BOUNDED: "solutions are bounded",
+    Conclusion.DISEASE_FREE_STABLE: "the disease-free state is stable",
+    Conclusion.DISEASE_FREE_UNSTABLE: "the disease-free state is unstable",
+    Conclusion.INFECTION_DIES_OUT: "the infection dies out",
+    Conclusion.DISEASE_FREE_GLOBAL: "the disease-free state is globally stable",
+    Conclusion.ENDEMIC_EXISTS: "there is an endemic state",
+    Conclusion.ENDEMIC_GLOBAL: "the endemic state is globally stable",
+}
+_ALL = 10**6
+
+
+def condition_in(notation: Notation, condition: Expr) -> str:
+    if isinstance(condition, sympy.Equality):
+        return f"{notation(condition.lhs)} = {notation(condition.rhs)}"
+    text = notation.condition(condition)
+    return notation.bracket(text) if isinstance(condition, sympy.Or) else text
+
+
+def _texts(conditions: tuple[Expr, ...]) -> list[str]:
+    return [condition_in(Notation(), condition) for condition in conditions]
+
+
+def _premise(scope: Scope, interior: str) -> list[str]:
+    if scope.premise is None:
+        return []
+    return [f"R0 {R0_SIGNS[scope.premise]} 1" if scope.premise in R0_SIGNS else interior]
+
+
+def condition_texts(scope: Scope) -> tuple[str, ...]:
+    return (*_premise(scope, "interior exists"), *_texts((*scope.restrictions, *scope.presumed, *scope.region)))
+
+
+def scope_text(scope: Scope) -> str:
+    text = "all positive parameter values" if scope.is_general else "these values"
+    if conditions := [*_premise(scope, INTERIOR), *_texts((*scope.restrictions, *scope.presumed))]:
+        text += f" with {listing(conditions, _ALL)}"
+    if scope.region:
+        text += f", from starts with {listing(_texts(scope.region), _ALL)}"
+    if scope.left_out:
+        text += f", with the running total{'s' * (len(scope.left_out) > 1)} {listing(scope.left_out, _ALL)} left out"
+    return text
+
+
+def theorem_text(theorem: Theorem) -> str:
+    return f"{CONCLUSIONS[theorem.conclusion].capitalize()} for {scope_text(theorem.scope)}."
+
+
+def reason_text(judgement: Judgement) -> str:
+    return judgement.why if judgement.scope is None else f"proved for {scope_text(judgement.scope)}: {judgement.why}"

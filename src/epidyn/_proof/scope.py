@@ -1,0 +1,46 @@
+"""The values and the solutions that a theorem speaks of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from epidyn._model.expressions import Expr
+
+
+class Premise(Enum):
+    R0_BELOW_ONE = auto()
+    R0_AT_MOST_ONE = auto()
+    R0_ABOVE_ONE = auto()
+    INTERIOR_EQUILIBRIUM = auto()
+    """There is an equilibrium at which no compartment of the theorem is empty."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Each condition is a SymPy relation, or a combination of them."""
+
+    is_general: bool = False
+    """Whether it is for all positive parameter values that meet the rest, or only for the model's own."""
+    premise: Premise | None = None
+    restrictions: tuple[Expr, ...] = ()
+    """Conditions on the parameters that leave out values at which the question still makes sense."""
+    presumed: tuple[Expr, ...] = ()
+    """Conditions without which it makes none: a share is below 1, or there is an R0."""
+    region: tuple[Expr, ...] = ()
+    """Conditions on where a solution starts."""
+    left_out: tuple[str, ...] = ()
+    """The compartments of which nothing is said."""
+
+
+THESE_VALUES = Scope()
+
+
+@dataclass(frozen=True)
+class Given:
+    """What a question takes for granted, so that its theorem need not do without."""
+
+    held: frozenset[str] = frozenset()
+    """The parameters that stay at the model's values."""
+    conditions: tuple[Expr, ...] = ()
+    """Relations among the other parameters. The model's values meet them."""

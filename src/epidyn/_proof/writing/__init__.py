@@ -1,0 +1,1 @@
+"""Proofs written out from their checked certificates, as lines that `_present` typesets."""
