@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from epidyn._claims import properties, rates, relations
+from epidyn._claims import lyapunov, properties, rates, relations
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown
 from epidyn._dynamics.notices import field_notices
@@ -29,7 +29,7 @@ _JUDGES: dict[str, Callable[[Facts, Assertion], Judgement]] = {
     **dict.fromkeys(("exists", "stable", "unstable", "globally stable"), properties.stability),
     **dict.fromkeys(("forward", "backward"), properties.direction),
     "derivative": rates.equation,
-    "lyapunov": rates.lyapunov,
+    "lyapunov": lyapunov.lyapunov,
 }
 
 

@@ -1,29 +1,23 @@
-"""Claims about how something changes along solutions: an equation, or a Lyapunov function."""
+"""Claims about a derivative: an equation or an inequality at every state."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import sympy
 
-from epidyn._algebra.budget import GaveUp
 from epidyn._claims.facts import Facts
 from epidyn._claims.identity import exact_sign, is_zero
-from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
-from epidyn._claims.region import Cap, is_nonnegative_in, negative_state
+from epidyn._claims.judgement import Judgement, Ruling
+from epidyn._claims.region import is_nonnegative_in
 from epidyn._errors import listing
-from epidyn._language.notation import Notation, notation_for
+from epidyn._language.notation import Notation
 from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import TIME, ZERO, Expr, Past, initial_name, symbol, without_lags
+from epidyn._model.expressions import TIME, Expr, Past, symbol
 from epidyn._proof import arguments
-from epidyn._proof.bound_search import bounding_steps
-from epidyn._proof.checker.signs import Rejected
 from epidyn._proof.checker.system import quantities
-from epidyn._proof.settings import with_totals, without_running_totals
-from epidyn._results import Fixed
 
 _POINTS = 60
 
@@ -82,64 +76,3 @@ def _points(gap: Expr, fixed: Mapping[Expr, Expr], with_parameters: bool) -> Ite
     for count in range(_POINTS):
         chosen = named if with_parameters and count % 2 else states
         yield {q: sympy.Rational(f"{10 ** generator.uniform(-count / 10, count / 8 + 1):.2g}") for q in chosen}
-
-
-def _caps(facts: Facts) -> list[Cap]:
-    """The region that `prove` gives, with each conserved total at its value."""
-    setting, caps = facts.settings[-1], []
-    with contextlib.suppress(Rejected):
-        totals = with_totals(setting).totals
-        caps += [Cap(dict.fromkeys(t.members, sympy.S.One), t.value, True) for t in totals if t.speed == 0]
-    for system in (setting.system, without_running_totals(setting.system)):
-        with contextlib.suppress(Rejected, GaveUp):
-            found = list(arguments.regions(system, bounding_steps(setting, system)[0]))
-            caps += [Cap({s.name: left.diff(s) for s in sorted(left.free_symbols, key=str)}, b) for left, b in found]
-            break
-    return [cap for cap in caps if cap.bound.is_number]
-
-
-def _region(facts: Facts, caps: Iterable[Cap]) -> str:
-    text = notation_for(facts.model)
-    sides = {text(cap.sum): f"{'=' if cap.conserved else '<='} {as_float(cap.bound):.6g}" for cap in [*caps][::-1]}
-    return listing(f"{left} {right}" for left, right in list(sides.items())[::-1]) or "no compartment is negative"
-
-
-def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
-    if facts.is_timed:
-        raise Unknown("the model changes with time")
-    setting, infected = facts.settings[-1], facts.infection.infected
-    system = setting.system
-    function = facts.field.frozen(facts.with_r0(facts.with_total(claim.right))).xreplace(facts.exact)
-    if function.has(sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise):
-        raise Unknown("the function has a kink")
-    slopes = {name: function.diff(symbol(name)) for name in facts.model.names}
-    if system.fractional and any(slope.free_symbols for slope in slopes.values()):
-        raise Unknown("a Caputo derivative has no chain rule, so only a linear function can be checked")
-    change = sympy.Add(*(slope * system.rates[name] for name, slope in slopes.items())).xreplace(facts.exact)
-    caps, state = _caps(facts), {}
-    with contextlib.suppress(Absent, Unknown):
-        state = facts.steady_states("disease-free")[0].state
-    apart = change.xreplace({past: sympy.Dummy() for past in change.atoms(Past)})
-    if is_nonnegative_in(-apart, caps, infected):
-        return Judgement(
-            Ruling.HOLDS, f"at the model's values its derivative is never positive where {_region(facts, caps)}"
-        )
-    at_rest = without_lags()(change).xreplace({TIME: ZERO})
-    found = negative_state(-at_rest, caps, list(system.rates), sum(state.values()) or sum(facts.field.typical.values()))
-    if found is None:
-        return Judgement(
-            Ruling.UNDECIDED, "no state of the region was found at which it grows, but neither was a proof"
-        )
-    reason = f"it grows at the rate {as_float(at_rest.xreplace(found)):.4g}, though {_region(facts, caps)}"
-    box = [Cap({n: sympy.S.One}, v) for n, v in _disease_free_values(facts).items() if n in facts.infection.donors]
-    if box and claim.state == "disease-free" and is_nonnegative_in(-apart, box, infected):
-        reason += f"; it does not grow in the smaller region where {_region(facts, box)}"
-    start = Fixed((initial_name(name), as_float(found[symbol(name)])) for name in facts.model.names)
-    return under(start, Judgement(Ruling.FAILS, reason))
-
-
-def _disease_free_values(facts: Facts) -> dict[str, Expr]:
-    with contextlib.suppress(Absent, Unknown):
-        if formulas := facts.formulas(facts.steady_states("disease-free")[0]):
-            return {name: value.xreplace(facts.exact) for name, value in formulas.in_parameters().items()}
-    return {}
