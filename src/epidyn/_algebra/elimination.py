@@ -43,6 +43,9 @@ class Branch:
     """What must not vanish, in the unknowns that remain."""
     products: tuple[Product, ...] = ()
 
+    def without(self, chosen: Product) -> Branch:
+        return replace(self, products=tuple(product for product in self.products if product is not chosen))
+
 
 class Elimination:
     """Finds branches that between them hold every non-negative solution.
@@ -96,25 +99,24 @@ class Elimination:
         return not any(all(k in positive for k in factor.degrees if powers[k]) for powers in factor.poly.monoms())
 
     def _successors(self, branch: Branch) -> Iterator[Branch]:
-        def others(chosen: Product) -> Branch:
-            return replace(branch, products=tuple(p for p in branch.products if p is not chosen))
-
         singles: list[Product] = [product for product in branch.products if len(product) == 1]
-        for single in () if self._vanishes else singles:
-            if len(single[0].poly) > 1 and single[0].one_signed:
-                # A sum of non-negative terms vanishes only term by term.
-                terms = [self._ring.context.term(exp_vec=powers) for powers in single[0].poly.monoms()]
-                yield self._with(others(single), zero=terms)
-                return
+        if termwise := self._term_by_term(branch, singles):
+            yield termwise
+            return
         pivot = self._best_pivot(branch, singles)
         splits = [product for product in branch.products if len(product) > 1]
         if splits and not (pivot and self._is_free_of_unknowns(pivot[0][0], pivot[1])):
-            split = min(splits, key=lambda product: (len(product), sum(len(f.poly) for f in product)))
-            ordered, rest = sorted(split, key=lambda factor: len(factor.poly)), others(split)
-            for position, factor in enumerate(ordered):
-                yield Branch(rest.steps, (*rest.nonzero, *ordered[:position]), (*rest.products, (factor,)))
+            yield from _one_for_each_factor(branch, splits)
         elif pivot:
-            yield from self._pivoted(others(pivot[0]), pivot[0][0], pivot[1])
+            yield from self._pivoted(branch.without(pivot[0]), pivot[0][0], pivot[1])
+
+    def _term_by_term(self, branch: Branch, singles: list[Product]) -> Branch | None:
+        """A sum of non-negative terms vanishes only where each of them does."""
+        for single in () if self._vanishes else singles:
+            if len(single[0].poly) > 1 and single[0].one_signed:
+                terms = [self._ring.context.term(exp_vec=powers) for powers in single[0].poly.monoms()]
+                return self._with(branch.without(single), zero=terms)
+        return None
 
     def _is_free_of_unknowns(self, equation: Equation, unknown: int) -> bool:
         leader = equation.leader(unknown)
@@ -194,6 +196,14 @@ class Elimination:
         for factor in factors:
             result = self._ring.times(result, factor)
         return result
+
+
+def _one_for_each_factor(branch: Branch, splits: list[Product]) -> Iterator[Branch]:
+    """Of the simplest product. In each branch the factors before its own are not zero, so no two overlap."""
+    split = min(splits, key=lambda product: (len(product), sum(len(factor.poly) for factor in product)))
+    ordered, rest = sorted(split, key=lambda factor: len(factor.poly)), branch.without(split)
+    for position, factor in enumerate(ordered):
+        yield Branch(rest.steps, (*rest.nonzero, *ordered[:position]), (*rest.products, (factor,)))
 
 
 def _partition(products: tuple[Product, ...], unknown: int) -> tuple[tuple[Product, ...], list[Product]]:

@@ -49,15 +49,17 @@ def _roots(ring: Ring, coefficients: list[Poly], point: dict[int, Any]) -> list[
     if _is_zero(values[-1]):
         return []  # another branch holds the points where the leading coefficient vanishes
     ring.budget.spend(20 * len(values) ** 3)
+    return [flint.arb(0) if _is_zero(root) else root for root in _real_roots(coefficients, values) if not root < 0]
+
+
+def _real_roots(coefficients: list[Poly], values: list[Any]) -> list[Any]:
     if len(values) == 2:
-        roots = [-values[0] / values[1]]
-    elif all(coefficient.is_constant() for coefficient in coefficients):
+        return [-values[0] / values[1]]
+    if all(coefficient.is_constant() for coefficient in coefficients):
         exact = flint.fmpq_poly([c.leading_coefficient() if len(c) else 0 for c in coefficients])
-        roots = [root.real for root, _ in exact.complex_roots() if root.imag.is_zero()]
-    else:
-        try:
-            found = flint.acb_poly(values).roots(tol=_ZERO_RADIUS * 1e-50, maxprec=_BITS)
-        except ValueError:
-            raise GaveUp("roots could not be told apart") from None
-        roots = [root.real for root in found if _is_zero(root.imag)]
-    return [flint.arb(0) if _is_zero(root) else root for root in roots if not root < 0]
+        return [root.real for root, _ in exact.complex_roots() if root.imag.is_zero()]
+    try:
+        found = flint.acb_poly(values).roots(tol=_ZERO_RADIUS * 1e-50, maxprec=_BITS)
+    except ValueError:
+        raise GaveUp("roots could not be told apart") from None
+    return [root.real for root in found if _is_zero(root.imag)]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 import flint
 import numpy as np
@@ -14,6 +16,8 @@ from epidyn._algebra.ring import rational
 from epidyn._dynamics.field import Field
 from epidyn._model.expressions import TIME, Expr, Past, exact, nodes, substituter, symbol, without_lags
 from epidyn._model.transfers import TermSplitter, summed
+
+_Row = tuple[tuple[int, Fraction], ...]
 
 
 @dataclass(frozen=True)
@@ -29,29 +33,43 @@ class Law:
 
 def conservation_laws(field: Field, rates: Mapping[str, Expr]) -> list[Law]:
     """A basis of the weighted sums of these derivatives that are zero at the model's values."""
-    names, splitter = list(rates), TermSplitter(field.states)
+    names, rows = list(rates), _coefficient_rows(field, rates)
+    # A term that leaves one compartment and enters none rules that compartment out at once.
+    open_ended = {row[0][0] for row in rows if len(row) == 1 and row[0][1]}
+    columns = [column for column in range(len(names)) if column not in open_ended]
+    return [
+        Law({names[columns[k]]: weight for k, weight in weights.items()}, names[columns[free]])
+        for free, weights in _null_space(_matrix(rows, columns))
+    ]
+
+
+def _coefficient_rows(field: Field, rates: Mapping[str, Expr]) -> set[_Row]:
+    """For each shape of term, its coefficient in each derivative that holds it."""
+    splitter = TermSplitter(field.states)
     table: dict[Expr, dict[int, Expr]] = {}
     for column, rate in enumerate(rates.values()):
         for shape, coefficient in splitter.by_shape(rate).items():
             table.setdefault(shape, {})[column] = summed(coefficient)
-    rows = {tuple((k, field.rational(entry)) for k, entry in row.items()) for row in table.values()}
-    # A term that leaves one compartment and enters none rules that compartment out at once.
-    open_ended = {row[0][0] for row in rows if len(row) == 1 and row[0][1]}
-    columns = [column for column in range(len(names)) if column not in open_ended]
+    return {tuple((column, field.rational(entry)) for column, entry in row.items()) for row in table.values()}
+
+
+def _matrix(rows: set[_Row], columns: list[int]) -> Any:
     positions = {column: position for position, column in enumerate(columns)}
     matrix = flint.fmpq_mat(max(1, len(rows)), len(columns))
     for position, row in enumerate(rows):
         for column, entry in row:
             if column in positions:
                 matrix[position, positions[column]] = rational(entry)
+    return matrix
+
+
+def _null_space(matrix: Any) -> Iterator[tuple[int, dict[int, Expr]]]:
+    """Each free column, with the null vector that is 1 there and 0 in the other free columns."""
     reduced, rank = matrix.rref()
-    leading = [next(k for k in range(len(columns)) if reduced[row, k]) for row in range(rank)]
-    laws = []
-    for free in sorted(set(range(len(columns))) - set(leading)):
+    leading = [next(k for k in range(matrix.ncols()) if reduced[row, k]) for row in range(rank)]
+    for free in sorted(set(range(matrix.ncols())) - set(leading)):
         weights = {lead: -reduced[row, free] for row, lead in enumerate(leading)} | {free: flint.fmpq(1)}
-        named = {names[columns[k]]: sympy.Rational(int(w.p), int(w.q)) for k, w in sorted(weights.items()) if w}
-        laws.append(Law(named, names[columns[free]]))
-    return laws
+        yield free, {k: sympy.Rational(int(w.p), int(w.q)) for k, w in sorted(weights.items()) if w}
 
 
 def holds_for_all_values(field: Field, law: Law, rates: Mapping[str, Expr]) -> bool:

@@ -48,9 +48,7 @@ class Field:
         self.values = model.values | {name: model.equations.constant_values()[name] for name in self.varied}
         self.constant = Evaluator(self.values)
         self._open = dependence_on([*self.states, *map(symbol, self.varied)])
-        starts = model.equations.initial_values(self.varied)
-        self._replacements = {symbol(name): ZERO for name in self.absent}
-        self._replacements |= {symbol(n): value.xreplace(self._replacements) for n, value in starts.items()}
+        self._replacements = _fixed_inputs(model, self.varied, self.absent)
         self.initial = {name: self._replacements[symbol(initial_name(name))] for name in self.names}
         self._unswitched = substituter(dict(self._replacements))
         self._apply_events()
@@ -145,3 +143,10 @@ class Field:
 
         emptied = rewriter(rule)
         return emptied
+
+
+def _fixed_inputs(model: Model, varied: frozenset[str], absent: frozenset[str]) -> dict[Expr, Expr]:
+    """Zero for each absent parameter, and each initial value in terms of the others."""
+    zeros = {symbol(name): ZERO for name in absent}
+    starts = model.equations.initial_values(varied)
+    return zeros | {symbol(name): value.xreplace(zeros) for name, value in starts.items()}

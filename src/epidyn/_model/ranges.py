@@ -12,7 +12,7 @@ import sympy
 
 from epidyn._errors import InputError
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import ONE, initial_name, names_in, nodes, symbol
+from epidyn._model.expressions import ONE, Expr, initial_name, names_in, nodes, symbol
 from epidyn._model.model import Model, input_names, output_names
 from epidyn._model.statements import Parameter
 
@@ -79,10 +79,17 @@ def fractions(model: Model) -> set[str]:
     """The parameters that are meant to be at most 1: the order, and those taken from 1, as in 1 - p or 1 + a*cos(t)."""
     found = names_in(model.order) if model.order is not None and model.order.is_Symbol else set()
     for node in nodes(model.equations.rates.values()):
-        for term in node.args if node.is_Add and {ONE, -ONE} & set(node.args) else ():
-            if term.could_extract_minus_sign() == (ONE in node.args) or term.has(sympy.sin, sympy.cos):
-                found |= {factor.name for factor in sympy.Mul.make_args(term) if factor.is_Symbol}
+        if node.is_Add and {ONE, -ONE} & set(node.args):
+            found |= _taken_from_one(node)
     return {name for name, value in model.values.items() if name in found and 0 <= value <= 1}
+
+
+def _taken_from_one(total: Expr) -> set[str]:
+    positive = ONE in total.args
+    terms = [
+        term for term in total.args if term.could_extract_minus_sign() == positive or term.has(sympy.sin, sympy.cos)
+    ]
+    return {factor.name for term in terms for factor in sympy.Mul.make_args(term) if factor.is_Symbol}
 
 
 def usual_range(model: Model, name: str, spread: float) -> tuple[float, float] | None:

@@ -129,10 +129,9 @@ def find_transfers(rates: Mapping[str, Expr], states: Iterable[Expr], value: Cal
     return transfers
 
 
-def _match(shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[Expr], float]) -> list[Transfer]:
-    def size(coefficient: Coefficient) -> float:
-        return sum(float(weight) * value(product) for product, weight in coefficient.items())
-
+def _gains_and_losses(
+    coefficients: dict[str, Coefficient], size: Callable[[Coefficient], float]
+) -> tuple[list[tuple[str, Coefficient]], dict[str, Coefficient]]:
     gains: list[tuple[str, Coefficient]] = []
     losses: dict[str, Coefficient] = defaultdict(dict)
     for name, coefficient in coefficients.items():
@@ -142,6 +141,14 @@ def _match(shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[E
                 gains.append((name, piece))
             else:
                 _add(losses[name], piece, -1)
+    return gains, losses
+
+
+def _match(shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[Expr], float]) -> list[Transfer]:
+    def size(coefficient: Coefficient) -> float:
+        return sum(float(weight) * value(product) for product, weight in coefficient.items())
+
+    gains, losses = _gains_and_losses(coefficients, size)
     wholes = {name: list(loss) for name, loss in losses.items()}
     holders = {node.name for node in nodes([shape]) if node.is_Symbol}
 

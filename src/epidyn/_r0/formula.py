@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -47,19 +48,27 @@ def block_formula(
 
 
 def _spectral_radius(field: Field, F: Table, V: Table, whole_sums: bool, budget: Budget) -> Expr:
-    ring = Ring((), (entry for row in (*F, *V) for entry in row), budget, whole_sums=whole_sums)
-    tidy, zero, one = Tidier(ring, field.constant), ring.quotient(sympy.S.Zero), ring.whole(ring.one)
+    ring = Ring((), itertools.chain(*F, *V), budget, whole_sums=whole_sums)
+    tidy = Tidier(ring, field.constant)
     # Only the compartments in which a case can begin count: the other rows of F/V are zero.
     entries = [row for row in range(len(F)) if any(entry != 0 for entry in F[row])]
-    gains = [[ring.quotient(entry) for entry in F[row]] for row in entries]
-    starts = [[one if row == entry else zero for entry in entries] for row in range(len(V))]
-    times = matrices.solve([[ring.quotient(entry) for entry in row] for row in V], starts)
+    gains = [list(map(ring.quotient, F[row])) for row in entries]
+    times = _time_spent(ring, V, entries)
     if matrices.rank(gains) == 1:
         routes = [gain * times[k][row] for row in range(len(gains)) for k, gain in enumerate(gains[row]) if gain]
         return shortest([sympy.Add(*map(tidy, routes)), tidy(matrices.total(routes))])
     if len(entries) > _LARGEST_POLYNOMIAL:
         raise GaveUp("the next-generation matrix is too large")
-    matrix = matrices.product(gains, times)
+    return _largest_eigenvalue(matrices.product(gains, times), tidy)
+
+
+def _time_spent(ring: Ring, V: Table, entries: list[int]) -> matrices.Matrix:
+    """In each compartment, by a case that begins in each of the `entries`: those columns of the inverse of V."""
+    starts = [[ring.quotient(sympy.Integer(int(row == entry))) for entry in entries] for row in range(len(V))]
+    return matrices.solve([list(map(ring.quotient, row)) for row in V], starts)
+
+
+def _largest_eigenvalue(matrix: matrices.Matrix, tidy: Tidier) -> Expr:
     if len(matrix) == 2 and (matrix[0][0] or matrix[1][1]) and matrix[0][1] and matrix[1][0]:
         (a, b), (c, d) = matrix
         return _half(tidy(a) + tidy(d) + sympy.sqrt((tidy(a) - tidy(d)) ** 2 + 4 * tidy(b * c)))
