@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, Protocol
 
 
@@ -13,6 +14,13 @@ class Notice:
 
     code: str
     message: str
+
+
+class Word(StrEnum):
+    """One of a fixed set of outcomes. It equals its string, and prints as it, in a list too."""
+
+    def __repr__(self) -> str:
+        return repr(self.value)
 
 
 class Fixed(dict[Any, Any]):

@@ -14,7 +14,7 @@ from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
-from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
+from epidyn._equilibria.search import EquilibriumKind, SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
@@ -24,6 +24,7 @@ from epidyn._stability.characteristic_formula import characteristic_formula, sym
 from epidyn._stability.critical_lags import LagEffect
 from epidyn._stability.critical_order import critical_order
 from epidyn._stability.hurwitz import Factor, characteristic_factors
+from epidyn._stability.local import LocalVerdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,9 +35,9 @@ _MOST_IN_DETAIL = 8
 
 @dataclass(frozen=True)
 class Equilibrium:
-    kind: str
+    kind: EquilibriumKind
     state: Mapping[str, float]
-    stability: str
+    stability: LocalVerdict
     reason: str
     roots: tuple[complex, ...]
     """Rightmost first, without the zeros that belong to conserved totals."""
@@ -111,7 +112,7 @@ def _described(infection: Infection, steady: SteadyState, formulas: Formulas | N
     system, formulas = stability.system, formulas or Formulas({})
     jacobian = symbolic_jacobian(frozen, steady.state) if in_detail and system else None
     order = None
-    if frozen.model.order is not None and stability.verdict != "undecided":
+    if frozen.model.order is not None and stability.verdict is not LocalVerdict.UNDECIDED:
         order = critical_order(stability.blocks)
     return Equilibrium(
         kind=steady.kind,

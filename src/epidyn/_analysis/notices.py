@@ -67,8 +67,7 @@ def equilibrium_notices(field: Field, steady_states: list[SteadyState], doubts: 
         )
         yield Notice("running-total", message)
     if doubts:
-        found = (
-            "Some equilibria were found numerically, and there" if any(not r.exact for r in steady_states) else "There"
-        )
-        searched = f"{found} may be more equilibria than those listed: {'; '.join(doubts)}."
-        yield Notice("numerical", searched.replace("more equilibria", "more") if "Some" in found else searched)
+        opening = "Some equilibria were found numerically, and there may be more"
+        if all(steady.exact for steady in steady_states):
+            opening = "There may be more equilibria"
+        yield Notice("numerical", f"{opening} than those listed: {'; '.join(doubts)}.")

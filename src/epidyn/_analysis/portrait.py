@@ -19,6 +19,7 @@ from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model, require_model
 from epidyn._results import Fixed, Notice, Result, View
 from epidyn._solve.times import end_time
+from epidyn._stability.local import LocalVerdict, Stability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +34,7 @@ class Portrait(Result):
     time: Array
     paths: Mapping[str, Array]
     """For each axis, one row for each start."""
-    equilibria: tuple[tuple[Mapping[str, float], str], ...]
+    equilibria: tuple[tuple[Mapping[str, float], LocalVerdict], ...]
     """Each state with its stability."""
     warnings: tuple[Notice, ...]
 
@@ -58,28 +59,37 @@ def portrait(
     require_model(model)
     if not 1 <= starts <= MOST_STARTS:
         raise InputError(f"The number of starts is {starts}.", f"Use 1 to {MOST_STARTS}.")
-    field, usual, judged = Field(model), list(model.names[:2]), []
-    try:
-        infection = find_infection(field)
-    except InputError:
-        pass
-    else:
-        steady_states, _ = find_equilibria(infection, None if infection.obstacle else find_disease_free(infection))
-        judged = [(steady.state, local_stability(infection, steady.state)) for steady in steady_states]
-        usual = list(dict.fromkeys([*infection.donors[:1], *infection.infectious[-1:], *model.names]))[:2]
+    field = Field(model)
+    usual, judged = _axes_and_equilibria(field)
     names = _checked_axes(model, usual if axes is None else list(axes))
     begins = spread_starts(field, [state for state, _ in judged], starts, seed, evenness=1.0)
     for name in names:
         begins.setdefault(initial_name(name), np.full(starts, float(field.constant(field.initial[name]))))
-    roots = [stability.roots[0] for _, stability in judged if stability.roots]
-    if until is None and roots:
-        # Enough to arrive, but not so many turns that the picture fills with ink.
-        turning = max(abs(root.imag) for _, stability in judged for root in stability.roots[:4])
-        until = min(settling_time(field, roots) / 4, 150 / turning if turning else np.inf)
+    if until is None:
+        until = _time_to_arrive(field, [stability for _, stability in judged])
     times = end_time(model, until) * np.linspace(0, 1, _POINTS) ** (3 if field.constant(field.order) == 1 else 8)
     many = simulate_many(model, begins, at=times, keep=names, rtol=1e-7)
     shown = tuple((Fixed(state), stability.verdict) for state, stability in judged if state.keys() >= set(names))
     return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, many.warnings)
+
+
+def _axes_and_equilibria(field: Field) -> tuple[list[str], list[tuple[dict[str, float], Stability]]]:
+    try:
+        infection = find_infection(field)
+    except InputError:
+        return list(field.names[:2]), []
+    steady_states, _ = find_equilibria(infection, None if infection.obstacle else find_disease_free(infection))
+    judged = [(steady.state, local_stability(infection, steady.state)) for steady in steady_states]
+    return list(dict.fromkeys([*infection.donors[:1], *infection.infectious[-1:], *field.names]))[:2], judged
+
+
+def _time_to_arrive(field: Field, stabilities: list[Stability]) -> float | None:
+    """Enough to arrive, but not so many turns that the picture fills with ink."""
+    roots = [stability.roots[0] for stability in stabilities if stability.roots]
+    if not roots:
+        return None
+    turning = max(abs(root.imag) for stability in stabilities for root in stability.roots[:4])
+    return min(settling_time(field, roots) / 4, 150 / turning if turning else np.inf)
 
 
 def _checked_axes(model: Model, names: list[str]) -> list[str]:

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epidyn._bifurcation.branches import BranchSearch, Traced, explore_around
-from epidyn._bifurcation.continuation import Point, crossings
-from epidyn._bifurcation.normal_form import normal_form, normal_form_formulas
+from epidyn._bifurcation.continuation import Point, PointKind, crossings
+from epidyn._bifurcation.normal_form import Direction, normal_form
+from epidyn._bifurcation.normal_form_formulas import normal_form_formulas
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.formulas import state_formulas
+from epidyn._equilibria.search import EquilibriumKind
 from epidyn._errors import InputError
 from epidyn._limits import (
     OverLimit,
@@ -30,6 +32,7 @@ from epidyn._model.ranges import checked_range, with_order_parameter
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import reproduction_number, threshold_formula
 from epidyn._results import Fixed, Notice, Result, View, frozen
+from epidyn._stability.local import LocalVerdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,8 +42,7 @@ _WORK = 3e7
 
 @dataclass(frozen=True)
 class SpecialPoint:
-    kind: str
-    """"transcritical", "fold" or "hopf"; or "switch" where stability changes at the kink of a min, max or if."""
+    kind: PointKind
     value: float
     state: Mapping[str, float]
     frequency: float | None = None
@@ -48,10 +50,10 @@ class SpecialPoint:
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    kind: str
+    kind: EquilibriumKind
     values: Array = field(repr=False)
     state: Mapping[str, Array] = field(repr=False)
-    stability: tuple[str, ...] = field(repr=False)
+    stability: tuple[LocalVerdict, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +67,7 @@ class Bifurcation(Result):
     warnings: tuple[Notice, ...]
     threshold: float | None = None
     """Where R0 = 1. This and the next three are None where R0 never crosses 1."""
-    direction: str | None = None
+    direction: Direction | None = None
     a: float | None = None
     b: float | None = None
     formulas: Mapping[str, Expr] = field(default_factory=Fixed)
@@ -112,7 +114,9 @@ def bifurcation(
             while fresh := search.traced[len(done) :]:
                 found = [point for traced in fresh for point in _special_points(traced, search.infection.infected)]
                 points, done = points + found, done + fresh
-                explore_around(search, [p.value for p in _distinct(found, limits) if p.kind == "transcritical"][:4])
+                explore_around(
+                    search, [p.value for p in _distinct(found, limits) if p.kind is PointKind.TRANSCRITICAL][:4]
+                )
             result = _with_formulas(result, search)
         except OverLimit as limit:
             search.doubts.append(as_reason(limit))
@@ -177,7 +181,7 @@ def _branch(traced: Traced) -> Branch:
         traced.kind,
         frozen(np.array([point.value for point in traced.points])),
         Fixed((name, frozen(np.array([state[name] for state in states]))) for name in states[0]),
-        tuple("undecided" if p.unstable is None else "unstable" if p.unstable else "stable" for p in traced.points),
+        tuple(LocalVerdict.from_count(point.unstable) for point in traced.points),
     )
 
 
@@ -224,7 +228,10 @@ def _with_threshold(result: Bifurcation, search: BranchSearch) -> Bifurcation:
             "At the threshold zero is not a simple eigenvalue, as in a closed epidemic, so a and b are not defined."
         )
         return replace(
-            result, threshold=values[name], direction="undecided", warnings=(*warnings, Notice("degenerate", message))
+            result,
+            threshold=values[name],
+            direction=Direction.UNDECIDED,
+            warnings=(*warnings, Notice("degenerate", message)),
         )
     if not _is_stable_on_one_side(search, values):
         message = (

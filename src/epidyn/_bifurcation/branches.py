@@ -14,7 +14,7 @@ from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
-from epidyn._equilibria.search import SteadyState, find_equilibria, neutral_directions
+from epidyn._equilibria.search import EquilibriumKind, SteadyState, find_equilibria, neutral_directions
 from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._infection.presence import reachable
@@ -26,7 +26,7 @@ _SEED_SHARES = (0.4813, 0.9987, 0.0013, 0.2371, 0.7529, 0.0917)
 
 @dataclass
 class Traced:
-    kind: str
+    kind: EquilibriumKind
     path: Path
     points: list[Point] = field(default_factory=list)
 

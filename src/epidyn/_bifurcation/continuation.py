@@ -14,6 +14,7 @@ from epidyn._dynamics.slopes import linearise
 from epidyn._equilibria.balance import Balance
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
+from epidyn._results import Word
 from epidyn._stability.local import Block, split, unstable_roots
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.3, 1e-7
@@ -183,11 +184,19 @@ class Path:
             yield from self.changes(middle, right, key)
 
 
+class PointKind(Word):
+    TRANSCRITICAL = "transcritical"
+    FOLD = "fold"
+    HOPF = "hopf"
+    SWITCH = "switch"
+    """Stability changes at the kink of a min, max or if."""
+
+
 @dataclass(frozen=True)
 class Crossing:
     """A point of a path at which roots cross the imaginary axis."""
 
-    kind: str
+    kind: PointKind
     position: Array
     frequency: float
     before: int
@@ -197,18 +206,20 @@ class Crossing:
 def crossings(path: Path, points: Sequence[Point]) -> Iterator[Crossing]:
     judged = [point for point in points if point.unstable is not None]
     for first, second in itertools.pairwise(judged):
-        if _only_beyond_the_orthant(path, first, second):
-            continue
-        for left, right in path.changes(first, second, lambda point: point.unstable):
-            before, after = left.unstable or 0, right.unstable or 0
-            position, frequency = (left.position + right.position) / 2, 0.0
-            if path.field.has_branches and _jumps(path, left, right):
-                kind = "switch"
-            elif (after - before) % 2 == 0 and (frequency := _frequency(path.blocks(position) or [])):
-                kind = "hopf"
-            else:
-                kind = "fold" if first.tangent[-1] * second.tangent[-1] < 0 else "transcritical"
-            yield Crossing(kind, position, frequency, before, after)
+        if not _only_beyond_the_orthant(path, first, second):
+            turns = first.tangent[-1] * second.tangent[-1] < 0
+            for left, right in path.changes(first, second, lambda point: point.unstable):
+                yield _crossing(path, left, right, turns)
+
+
+def _crossing(path: Path, left: Point, right: Point, turns: bool) -> Crossing:
+    before, after = left.unstable or 0, right.unstable or 0
+    position = (left.position + right.position) / 2
+    if path.field.has_branches and _jumps(path, left, right):
+        return Crossing(PointKind.SWITCH, position, 0.0, before, after)
+    if (after - before) % 2 == 0 and (frequency := _frequency(path.blocks(position) or [])):
+        return Crossing(PointKind.HOPF, position, frequency, before, after)
+    return Crossing(PointKind.FOLD if turns else PointKind.TRANSCRITICAL, position, 0.0, before, after)
 
 
 def _only_beyond_the_orthant(path: Path, first: Point, second: Point) -> bool:

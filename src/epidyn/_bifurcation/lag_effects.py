@@ -18,7 +18,7 @@ from epidyn._limits import (
     limited,
 )
 from epidyn._model.expressions import names_in
-from epidyn._stability.critical_lags import LagEffect, lag_effect
+from epidyn._stability.critical_lags import LagEffect, LagVerdict, lag_effect
 from epidyn._stability.frequency_polynomial import frequency_polynomial
 from epidyn._stability.local import Stability
 
@@ -50,29 +50,40 @@ def lag_effects(balance: Balance, state: State, stability: Stability) -> tuple[L
 
 def _followed(balance: Balance, state: State, stability: Stability, name: str) -> LagEffect:
     """For a parameter that also moves the equilibrium or a coefficient, as tau does in exp(-mu*tau)."""
-    value = balance.field.values[name]
-    speeds = np.abs(np.concatenate([block.eigenvalues for block in stability.blocks]))
-    speeds = speeds[speeds > 0] if speeds.any() else np.ones(1)
-    sizes = {compartment: size for compartment, size in state.items() if size}
-    limits = (0.0, 20 * max(value, 1 / speeds.min()))
-    path = Path(balance, name, limits, sizes, stability.neutral, finest=0.1 / speeds.max())
-    start = path.at_value(path.position(state, value), value)
-    points = (
-        [*(point.reversed() for point in _half(path, start.reversed())[:0:-1]), *_half(path, start)] if start else []
-    )
+    path = _path_in_lag(balance, state, stability, name)
+    points = _both_ways(path, state, balance.field.values[name])
     judged = [point for point in points if point.unstable is not None]
     if not judged:
-        return LagEffect(name, "undecided", "the equilibrium could not be followed as the lag changes")
-    runs = [pair for pair in itertools.pairwise(judged) if (pair[0].unstable == 0) != (pair[1].unstable == 0)]
-    found = [c for pair in runs for c in crossings(path, pair) if 0 in (c.before, c.after)]
-    switches = tuple(sorted((float(crossing.position[-1]), crossing.frequency) for crossing in found))
+        return LagEffect(name, LagVerdict.UNDECIDED, "the equilibrium could not be followed as the lag changes")
     low, high = min(point.value for point in judged), max(point.value for point in judged)
     ending = ", where it ceases to exist" if (points[-1].position[:-1] == 0).any() else ""
     span = f"the equilibrium was followed from {name} = {low:.6g} to {high:.6g}{ending}"
     at_zero = judged[0].unstable == 0 if judged[0].value == 0 else None
-    if switches:
-        return LagEffect(name, "critical", span, at_zero, switches)
-    return LagEffect(name, "undecided", f"no change of stability was found; {span}", at_zero)
+    if switches := _switches(path, judged):
+        return LagEffect(name, LagVerdict.CRITICAL, span, at_zero, switches)
+    return LagEffect(name, LagVerdict.UNDECIDED, f"no change of stability was found; {span}", at_zero)
+
+
+def _path_in_lag(balance: Balance, state: State, stability: Stability, name: str) -> Path:
+    """From no lag to well beyond both its own value and the model's slowest time."""
+    speeds = np.abs(np.concatenate([block.eigenvalues for block in stability.blocks]))
+    speeds = speeds[speeds > 0] if speeds.any() else np.ones(1)
+    sizes = {compartment: size for compartment, size in state.items() if size}
+    limits = (0.0, 20 * max(balance.field.values[name], 1 / speeds.min()))
+    return Path(balance, name, limits, sizes, stability.neutral, finest=0.1 / speeds.max())
+
+
+def _both_ways(path: Path, state: State, value: float) -> list[Point]:
+    start = path.at_value(path.position(state, value), value)
+    if start is None:
+        return []
+    return [*(point.reversed() for point in _half(path, start.reversed())[:0:-1]), *_half(path, start)]
+
+
+def _switches(path: Path, judged: list[Point]) -> tuple[tuple[float, float], ...]:
+    steps = [pair for pair in itertools.pairwise(judged) if (pair[0].unstable == 0) != (pair[1].unstable == 0)]
+    found = [crossing for pair in steps for crossing in crossings(path, pair) if 0 in (crossing.before, crossing.after)]
+    return tuple(sorted((float(crossing.position[-1]), crossing.frequency) for crossing in found))
 
 
 def _half(path: Path, start: Point) -> list[Point]:

@@ -12,7 +12,7 @@ from epidyn._claims.judgement import Absent, Unknown
 from epidyn._dynamics.field import Field
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
-from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
+from epidyn._equilibria.search import EquilibriumKind, SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._limits import (
     spend,
@@ -79,7 +79,7 @@ class Facts:
                 raise Absent(f"there is no disease-free state: {self.infection.obstacle}")
             if main.balance is None:
                 raise Unknown("no disease-free equilibrium was found")
-            return [SteadyState(kind, main.state, main.balance, main.found.exact)]
+            return [SteadyState(EquilibriumKind(kind), main.state, main.balance, main.found.exact)]
         if found := [steady for steady in self._search[0] if steady.kind == kind]:
             return found
         if self.is_complete:

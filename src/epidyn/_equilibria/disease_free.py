@@ -14,7 +14,7 @@ from epidyn._equilibria.numerical_search import numerical_solutions
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
 from epidyn._model.expressions import ZERO, Expr, symbol
-from epidyn._stability.local import stability_of
+from epidyn._stability.local import LocalVerdict, stability_of
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def find_disease_free(infection: Infection) -> DiseaseFree:
         verdict = stability_of(field, state, balance.unknowns, len(balance.laws)).verdict
         return (
             sum(state.values()) > 0,
-            verdict != "unstable",
+            verdict is not LocalVerdict.UNSTABLE,
             sum(state.get(name, 0) for name in infection.donors),
         )
 

@@ -16,7 +16,7 @@ from epidyn._algebra.ring import Ring
 from epidyn._dynamics.field import BRANCHING, Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
-from epidyn._model.expressions import Expr, names_in, nodes, rewriter, symbol
+from epidyn._model.expressions import Expr, nodes, rewriter, symbol
 
 _WORK = 6e6
 _MOST_PIECES = 32
@@ -41,41 +41,57 @@ def exact_solutions(balance: Balance, not_all_zero: Sequence[str] = ()) -> Found
     jumps = any(_jumps(field, node) for node in nodes(balance.equations.values()))
     doubt = "a rate jumps with the state, and a solution may also come to rest on the jump" if jumps else ""
     for equations in _smooth_pieces(field, list(balance.equations.values())):
-        equations, sums = with_named_denominators(field, equations)
-        unknowns = [*map(symbol, balance.unknowns), *sums]
-        ring = Ring(unknowns, equations, budget, number=field.rational)
-        divisors = [n.base for n in nodes(equations) if n.is_Pow and field.rational(n.exp) < 0]
-        if not_all_zero:
-            divisors.append(sympy.Add(*(symbol(name) for name in not_all_zero if name in balance.unknowns)))
-        nonzero = [ring.quotient(divisor).top for divisor in divisors]
-        last = [unknowns.index(symbol(name)) for name in not_all_zero if name in balance.unknowns][-1:]
-        for branch in Elimination(ring, last).branches([ring.quotient(e).top for e in equations], nonzero):
-            if len(branch.steps) < len(unknowns):
+        for solution in _piece_solutions(balance, equations, not_all_zero, budget):
+            if solution is None:
                 doubt = "the equations may have a continuum of solutions"
-                continue
-            for values in nonnegative_solutions(ring, branch, nonzero):
-                solution = dict(zip(balance.unknowns, values, strict=False))
-                # A piece's solution counts only if it lies where that piece is in force.
-                valid = not field.has_branches or all_vanish(list(balance.equations.values()), field.values | solution)
-                if (
-                    valid
-                    and balance.is_defined_at(solution)
-                    and not any(is_same_state(solution, other, 1e-13) for other in solutions)
-                ):
-                    solutions.append(solution)
+            elif _is_in_force(balance, solution) and not any(is_same_state(solution, s, 1e-13) for s in solutions):
+                solutions.append(solution)
     return Found(solutions, doubt)
+
+
+def _piece_solutions(
+    balance: Balance, equations: list[Expr], not_all_zero: Sequence[str], budget: Budget
+) -> Iterator[dict[str, float] | None]:
+    """None stands for a family of solutions that are not isolated."""
+    equations, sums = with_named_denominators(balance.field, equations)
+    unknowns = [*map(symbol, balance.unknowns), *sums]
+    ring = Ring(unknowns, equations, budget, number=balance.field.rational)
+    filled = [symbol(name) for name in not_all_zero if name in balance.unknowns]
+    divisors = _divisors(balance.field, equations) + ([sympy.Add(*filled)] if not_all_zero else [])
+    nonzero = [ring.quotient(divisor).top for divisor in divisors]
+    elimination = Elimination(ring, list(map(unknowns.index, filled[-1:])))
+    for branch in elimination.branches([ring.quotient(equation).top for equation in equations], nonzero):
+        if len(branch.steps) < len(unknowns):
+            yield None
+            continue
+        for values in nonnegative_solutions(ring, branch, nonzero):
+            yield dict(zip(balance.unknowns, values, strict=False))
+
+
+def _divisors(field: Field, equations: list[Expr]) -> list[Expr]:
+    return [node.base for node in nodes(equations) if node.is_Pow and field.rational(node.exp) < 0]
+
+
+def _is_in_force(balance: Balance, solution: dict[str, float]) -> bool:
+    """A piece's solution counts only if it lies where that piece holds."""
+    field = balance.field
+    if field.has_branches and not all_vanish(list(balance.equations.values()), field.values | solution):
+        return False
+    return balance.is_defined_at(solution)
 
 
 def with_named_denominators(field: Field, equations: Sequence[Expr]) -> tuple[list[Expr], Mapping[Expr, Expr]]:
     """Make each total that is divided by an unknown of its own, which keeps the equations linear in its members."""
     sums: dict[Expr, Expr] = {}
     for node in nodes(equations):
-        if node.is_Pow and node.base.is_Add and node.exp.is_negative and node.base not in sums:
-            plain = all(term.is_Symbol and field.varies(term) for term in node.base.args)
-            if plain and len(names_in(node.base)) > 1:
-                sums[node.base] = symbol(f"total {len(sums)}")
+        if node.is_Pow and node.exp.is_negative and _is_total(field, node.base):
+            sums.setdefault(node.base, symbol(f"total {len(sums)}"))
     named = rewriter(lambda node: sums[node.base] ** node.exp if node.is_Pow and node.base in sums else None)
     return [*map(named, equations), *(name - total for total, name in sums.items())], {v: k for k, v in sums.items()}
+
+
+def _is_total(field: Field, node: Expr) -> bool:
+    return node.is_Add and all(term.is_Symbol and field.varies(term) for term in node.args)
 
 
 def _smooth_pieces(field: Field, equations: list[Expr]) -> Iterator[list[Expr]]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import sympy
 
 from epidyn._algebra.budget import Budget, GaveUp
-from epidyn._algebra.elimination import Elimination
+from epidyn._algebra.elimination import Branch, Elimination
 from epidyn._algebra.ring import Quotient, Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
 from epidyn._dynamics.field import Field, State
@@ -20,6 +21,7 @@ from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.exact_search import with_named_denominators
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
+from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import ZERO, Expr, substituter, symbol
 
 _MOST_UNKNOWNS = 30
@@ -61,14 +63,16 @@ def state_formulas(infection: Infection, balance: Balance, state: State) -> Form
     equations = [collected(field, emptied(smooth(equation))) for equation in balance.equations.values()]
     last = [name for name in infection.infectious if name in names][-1:]
     search = partial(_search, field, equations, {name: state[name] for name in names}, last)
-    found = [formulas for formulas in attempts(search) if formulas.size <= 2 * LONGEST_FORM]
-    if not found:
-        with contextlib.suppress(GaveUp):
-            found = [search(False, Budget(2e6), in_numbers=True)]
-    if not found:
-        return None
-    best = min(found, key=lambda formulas: (len(formulas.polynomial), formulas.size))
-    return Formulas(best.values | dict.fromkeys(empty, ZERO), best.unknown, best.polynomial)
+    best = _simplest(search)
+    return best and Formulas(best.values | dict.fromkeys(empty, ZERO), best.unknown, best.polynomial)
+
+
+def _simplest(search: Callable[..., Formulas]) -> Formulas | None:
+    if found := [formulas for formulas in attempts(search) if formulas.size <= 2 * LONGEST_FORM]:
+        return min(found, key=lambda formulas: (len(formulas.polynomial), formulas.size))
+    with contextlib.suppress(GaveUp):
+        return search(False, Budget(2e6), in_numbers=True)
+    return None
 
 
 def _search(
@@ -86,14 +90,28 @@ def _search(
     ring = Ring(unknowns, equations, budget, number=field.rational if in_numbers else None, whole_sums=whole_sums)
     evaluate = field.at({**state, **{name.name: field.at(state)(total) for name, total in totals.items()}})
     point = [float(evaluate(generator)) for generator in ring.generators] or [0.0]
-    elimination = Elimination(ring, [names.index(name) for name in last], point)
-    branch = next(elimination.branches([ring.quotient(equation).top for equation in equations]), None)
+    latest = list(map(names.index, last))
+    branch = next(Elimination(ring, latest, point).branches([ring.quotient(e).top for e in equations]), None)
     if branch is None or len(branch.steps) < len(unknowns):
         raise GaveUp("the equilibrium is not isolated")
+    kept = _kept_unknown(branch, latest, len(names))
+    solved, polynomial = _back_substituted(ring, branch, kept)
+    formulas = _written(Tidier(ring, evaluate), field, state, solved, kept, polynomial, in_numbers)
+    _require_agreement(formulas, state, evaluate)
+    return formulas
+
+
+def _kept_unknown(branch: Branch, latest: list[int], compartments: int) -> int | None:
+    """The one in terms of which the others are written."""
     curved = [index for index, poly in branch.steps if poly.degrees()[index] > 1]
-    kept = next(iter(curved or [names.index(name) for name in last]), None)
-    if len(curved) > 1 or (kept is not None and kept >= len(names)):
+    kept = next(iter(curved or latest), None)
+    if len(curved) > 1 or (kept is not None and kept >= compartments):
         raise GaveUp("no single compartment settles the others")
+    return kept
+
+
+def _back_substituted(ring: Ring, branch: Branch, kept: int | None) -> tuple[dict[int, Quotient], list[Quotient]]:
+    """Each other unknown, and the coefficients of the polynomial that the kept one solves."""
     solved: dict[int, Quotient] = {}
     polynomial: list[Quotient] = []
     for index, poly in reversed(branch.steps):
@@ -107,13 +125,14 @@ def _search(
             solved[index] = -coefficients[0] / coefficients[1]
     if len(polynomial) > _HIGHEST_DEGREE + 1:
         raise GaveUp("the polynomial is of too high a degree")
-    formulas = _written(Tidier(ring, evaluate), field, state, solved, kept, polynomial, in_numbers)
+    return solved, polynomial
+
+
+def _require_agreement(formulas: Formulas, state: State, evaluate: Evaluator) -> None:
     scale = max(state.values(), default=0.0)
-    if not all(
-        math.isclose(evaluate(f), state[n], rel_tol=1e-6, abs_tol=1e-12 * scale) for n, f in formulas.values.items()
-    ):
-        raise GaveUp("the formulas do not hold at these values")
-    return formulas
+    for name, formula in formulas.values.items():
+        if not math.isclose(evaluate(formula), state[name], rel_tol=1e-6, abs_tol=1e-12 * scale):
+            raise GaveUp("the formulas do not hold at these values")
 
 
 def _written(
@@ -141,10 +160,17 @@ def _written(
             if len(direct.top) + len(direct.bottom) <= 4 * length(value):
                 values[name] = shortest([tidy(direct), value])
         return Formulas({unknown: tidy(root), **values}, unknown)
+    return _with_polynomial(field, values, unknown, state[unknown], tidy, polynomial)
+
+
+def _with_polynomial(
+    field: Field, values: dict[str, Expr], unknown: str, size: float, tidy: Tidier, polynomial: list[Quotient]
+) -> Formulas:
+    """A quadratic also gives the unknown a formula: the root that comes to its `size`."""
     turned = field.constant(tidy(polynomial[0])) < 0
     coefficients = tuple(tidy(-coefficient if turned else coefficient) for coefficient in polynomial)
     if len(coefficients) == 3:
         a, b, c = coefficients
         roots = [(sign * sympy.sqrt(b**2 - 4 * a * c) - b) / (2 * a) for sign in (1, -1)]
-        values = {unknown: min(roots, key=lambda root: abs(field.constant(root) - state[unknown])), **values}
+        values = {unknown: min(roots, key=lambda root: abs(field.constant(root) - size)), **values}
     return Formulas(values, unknown, coefficients)

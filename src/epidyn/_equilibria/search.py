@@ -16,18 +16,25 @@ from epidyn._equilibria.exact_search import Found, exact_solutions, is_same_stat
 from epidyn._equilibria.numerical_search import numerical_solutions
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
+from epidyn._results import Word
 from epidyn._stability.local import Stability, stability_of
 
 _MOST_GROUPS_IN_EVERY_MIX = 3
 _LIKE_A_CONTINUUM = 12
 _MOST_SEEDS = 24
+_MOST_SUPPORTS = 12
+
+
+class EquilibriumKind(Word):
+    DISEASE_FREE = "disease-free"
+    ENDEMIC = "endemic"
 
 
 @dataclass(frozen=True)
 class SteadyState:
     """An equilibrium, with the equations that it solves."""
 
-    kind: str
+    kind: EquilibriumKind
     state: dict[str, float]
     balance: Balance
     exact: bool
@@ -39,7 +46,7 @@ def find_equilibria(infection: Infection, disease_free: DiseaseFree | None) -> t
     doubts = [disease_free.found.doubt] if disease_free else []
     try:
         balance = Balance(infection.field)
-        searches.append(("endemic", balance, _endemic(infection, balance, disease_free)))
+        searches.append((EquilibriumKind.ENDEMIC, balance, _endemic(infection, balance, disease_free)))
     except GaveUp as reason:
         doubts.append(str(reason))
     steady_states: list[SteadyState] = []
@@ -56,7 +63,7 @@ def find_equilibria(infection: Infection, disease_free: DiseaseFree | None) -> t
     return steady_states, list(dict.fromkeys(filter(None, doubts)))
 
 
-def _disease_free_searches(infection: Infection, main: DiseaseFree) -> list[tuple[str, Balance, Found]]:
+def _disease_free_searches(infection: Infection, main: DiseaseFree) -> list[tuple[EquilibriumKind, Balance, Found]]:
     searches = []
     if main.balance:
         solution = {name: main.state[name] for name in main.balance.unknowns}
@@ -68,7 +75,7 @@ def _disease_free_searches(infection: Infection, main: DiseaseFree) -> list[tupl
             searches.append((balance, exact_solutions(balance)))
         except GaveUp as reason:
             searches += [(balance, Found([], str(reason))) for balance, _ in searches[:1]]
-    return [("disease-free", *search) for search in searches]
+    return [(EquilibriumKind.DISEASE_FREE, *search) for search in searches]
 
 
 def _endemic(infection: Infection, balance: Balance, disease_free: DiseaseFree | None) -> Found:
@@ -76,21 +83,24 @@ def _endemic(infection: Infection, balance: Balance, disease_free: DiseaseFree |
         return exact_solutions(balance, sorted(infection.infected, key=infection.infectious.__contains__))
     except GaveUp as reason:
         doubt = str(reason)
-    groups = infection.groups
-    sizes = range(1, len(groups) + 1) if len(groups) <= _MOST_GROUPS_IN_EVERY_MIX else (1, len(groups))
     state = disease_free.state if disease_free else infection.field.typical
-    uninfected = {name for name, value in state.items() if value and name not in infection.infected}
-    mixes = [mix for size in sizes for mix in itertools.combinations(groups, size)]
-    supports = dict.fromkeys(reachable(infection.gains, uninfected.union(*mix)) for mix in mixes[-12:])
-    # Co-infection joins two diseases into one group, though each can persist alone.
-    alone = dict.fromkeys(reachable(infection.gains, uninfected | {name}) for name in infection.infected[:_MOST_SEEDS])
-    supports |= dict.fromkeys(list(alone)[:12])
     scale = sum(state.values()) or sum(infection.field.typical.values())
     solutions = []
-    for support in supports:
+    for support in _supports(infection, {name for name, value in state.items() if value} - set(infection.infected)):
         found = numerical_solutions(balance, support, scale)
         solutions += found[:1] if len(found) >= _LIKE_A_CONTINUUM else found
     return Found(solutions, doubt, exact=False)
+
+
+def _supports(infection: Infection, uninfected: set[str]) -> list[frozenset[str]]:
+    """The sets of compartments that may be filled at an endemic state: one for each mix of strains."""
+    groups = infection.groups
+    sizes = range(1, len(groups) + 1) if len(groups) <= _MOST_GROUPS_IN_EVERY_MIX else (1, len(groups))
+    mixes = [mix for size in sizes for mix in itertools.combinations(groups, size)]
+    mixed = [reachable(infection.gains, uninfected.union(*mix)) for mix in mixes[-_MOST_SUPPORTS:]]
+    # Co-infection joins two diseases into one group, though each can persist alone.
+    alone = dict.fromkeys(reachable(infection.gains, uninfected | {name}) for name in infection.infected[:_MOST_SEEDS])
+    return list(dict.fromkeys([*mixed, *list(alone)[:_MOST_SUPPORTS]]))
 
 
 def neutral_directions(infection: Infection, state: dict[str, float]) -> int:
@@ -112,10 +122,10 @@ def local_stability(infection: Infection, state: dict[str, float]) -> Stability:
     return stability_of(field, state, names, neutral_directions(infection, state))
 
 
-def titles(equilibria: Sequence[Any]) -> list[str]:
+def titles(equilibria: Sequence[Any], noun: str = " equilibrium") -> list[str]:
     totals, seen = Counter(each.kind for each in equilibria), Counter[str]()
     names = []
     for each in equilibria:
         seen[each.kind] += 1
-        names.append(f"{each.kind} equilibrium" + (f" {seen[each.kind]}" if totals[each.kind] > 1 else ""))
+        names.append(f"{each.kind}{noun}" + (f" {seen[each.kind]}" if totals[each.kind] > 1 else ""))
     return names

@@ -28,6 +28,8 @@ def _portable(value: Any) -> Any:
         return {str(key): _portable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_portable(item) for item in value]
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, complex):
         return _portable([value.real, value.imag + 0.0])
     if isinstance(value, float):

@@ -9,6 +9,7 @@ import numpy as np
 
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr
+from epidyn._results import Word
 from epidyn._stability.local import Block, unstable_roots
 from epidyn._stability.root_count import axis_points, highest_frequency, smallest_modulus
 
@@ -17,13 +18,18 @@ _MOST_SWITCHES = 9
 _MOST_ENTRIES = 4e6
 
 
+class LagVerdict(Word):
+    CRITICAL = "critical"
+    INDEPENDENT = "independent"
+    UNDECIDED = "undecided"
+
+
 @dataclass(frozen=True)
 class LagEffect:
     """What happens as one lag grows from zero, with all else as it is."""
 
     lag: str
-    verdict: str
-    """"critical", "independent", or "undecided"."""
+    verdict: LagVerdict
     reason: str
     stable_at_zero: bool | None = None
     switches: tuple[tuple[float, float], ...] = ()
@@ -53,7 +59,7 @@ def is_stable_for_all_lags(block: Block) -> bool:
 def lag_effect(blocks: tuple[Block, ...], lag: Expr, name: str) -> LagEffect:
     """For a lag that moves neither the equilibrium nor any coefficient."""
     if all(map(is_stable_for_all_lags, blocks)):
-        return LagEffect(name, "independent", "the lagged terms are weaker than the present losses", True)
+        return LagEffect(name, LagVerdict.INDEPENDENT, "the lagged terms are weaker than the present losses", True)
 
     def count_at(value: float) -> int | None:
         return unstable_roots([replace(block, system=block.system.with_lag(lag, value)) for block in blocks])
@@ -61,7 +67,7 @@ def lag_effect(blocks: tuple[Block, ...], lag: Expr, name: str) -> LagEffect:
     first = count = count_at(0.0)
     found = [_crossings(block, lag) for block in blocks if lag in block.system.lagged]
     if count is None or None in found:
-        return LagEffect(name, "undecided", "the roots near the imaginary axis could not all be placed")
+        return LagEffect(name, LagVerdict.UNDECIDED, "the roots near the imaginary axis could not all be placed")
     queue = sorted(crossing for crossings in found for crossing in crossings or ())
     kinds, switches, checks = len(queue), [], []
     for _ in range(_MOST_CROSSINGS if queue else 0):
@@ -75,13 +81,15 @@ def lag_effect(blocks: tuple[Block, ...], lag: Expr, name: str) -> LagEffect:
         if count > 4 * kinds or len(switches) >= _MOST_SWITCHES:
             break
     if count < 0 or any(count_at(value) not in (None, expected) for value, expected in checks[:3] if value > 0):
-        return LagEffect(name, "undecided", "two ways of counting the unstable roots disagree")
+        return LagEffect(name, LagVerdict.UNDECIDED, "two ways of counting the unstable roots disagree")
     if switches:
-        return LagEffect(name, "critical", "a pair of roots crosses the imaginary axis", first == 0, tuple(switches))
+        return LagEffect(
+            name, LagVerdict.CRITICAL, "a pair of roots crosses the imaginary axis", first == 0, tuple(switches)
+        )
     reason = (
         "some root stays in the right half-plane" if first else "at no frequency can a root reach the imaginary axis"
     )
-    return LagEffect(name, "independent", reason, first == 0)
+    return LagEffect(name, LagVerdict.INDEPENDENT, reason, first == 0)
 
 
 def _crossings(block: Block, lag: Expr) -> list[tuple[float, float, int]] | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,10 @@ def critical_order(blocks: tuple[Block, ...]) -> float | None:
         angles = [np.abs(np.angle(block.eigenvalues)).min(initial=np.pi) for block in blocks]
         return float(2 / np.pi * min(angles, default=np.pi))
 
+    return _searched(blocks)
+
+
+def _searched(blocks: tuple[Block, ...]) -> float | None:
     def is_stable(order: float) -> bool | None:
         count = unstable_roots(replace(block, system=replace(block.system, order=order)) for block in blocks)
         return None if count is None else count == 0
@@ -31,8 +36,13 @@ def critical_order(blocks: tuple[Block, ...]) -> float | None:
     if not (stable and unstable):
         return 1.0 if stable else 0.0
     low, high = max(stable), min(unstable)
-    if low > high:
-        return None
-    while high - low > 1e-10 and (verdict := is_stable(middle := (low + high) / 2)) is not None:
+    return None if low > high else _bisected(is_stable, low, high)
+
+
+def _bisected(is_stable: Callable[[float], bool | None], low: float, high: float) -> float:
+    while high - low > 1e-10:
+        middle = (low + high) / 2
+        if (verdict := is_stable(middle)) is None:
+            break
         low, high = (middle, high) if verdict else (low, middle)
     return float(low + high) / 2

@@ -11,11 +11,30 @@ from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.linearisation import Linearisation, irreducible_blocks, linearised
 from epidyn._dynamics.slopes import all_vanish, smooth_at
 from epidyn._model.evaluation import Array
+from epidyn._results import Word
 from epidyn._stability.delay_roots import delay_roots
 from epidyn._stability.root_count import count_unstable
 
 _NUDGE = 1e-11
+_ROUNDING = 1e-14
 _MOST_DELAY_ROOTS = 20
+
+
+class LocalVerdict(Word):
+    STABLE = "stable"
+    UNSTABLE = "unstable"
+    UNDECIDED = "undecided"
+
+    @classmethod
+    def from_count(cls, unstable: int | None) -> LocalVerdict:
+        """From the number of unstable roots, which is None where they could not be counted."""
+        if unstable is None:
+            return cls.UNDECIDED
+        return cls.UNSTABLE if unstable else cls.STABLE
+
+    @classmethod
+    def of_whole(cls, parts: Iterable[LocalVerdict]) -> LocalVerdict:
+        return min(parts, key=[cls.UNSTABLE, cls.UNDECIDED, cls.STABLE].index, default=cls.STABLE)
 
 
 @dataclass(frozen=True)
@@ -48,7 +67,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Stability:
-    verdict: str
+    verdict: LocalVerdict
     reason: str
     roots: tuple[complex, ...] = ()
     blocks: tuple[Block, ...] = ()
@@ -92,18 +111,22 @@ def stability_of(field: Field, state: State, names: Sequence[str], neutral: int)
     smooth = smooth_at(field, state)
     jumps = field.has_branches and not all_vanish([smooth(field.rates[name]) for name in names], values)
     if jumps or not np.isfinite(system.gross).all():
-        return Stability("undecided", "the rates have no derivative here")
+        return Stability(LocalVerdict.UNDECIDED, "the rates have no derivative here")
     neighbours = [linearised(field, nudged, names) for nudged in _nudged(field, values)]
     blocks = split(system, neutral)
     judged = [_judge(block, [replace(block, system=near.part(at)) for near in neighbours]) for at, block in blocks]
-    verdicts = {verdict for verdict, _ in judged}
-    verdict = next((v for v in ("unstable", "undecided") if v in verdicts), "stable")
-    roots = sorted((complex(r) for _, found in judged for r in found), key=lambda root: (-root.real, -root.imag))
-    delayed = system.longest_lag > 0
-    if delayed:
-        roots = roots[: _MOST_DELAY_ROOTS + (len(roots) > _MOST_DELAY_ROOTS and roots[_MOST_DELAY_ROOTS].imag < 0)]
+    verdict, delayed = LocalVerdict.of_whole(verdict for verdict, _ in judged), system.longest_lag > 0
+    roots = _rightmost_first([found for _, found in judged], delayed)
     reason = _reason(verdict, delayed, system.order)
     return Stability(verdict, reason, tuple(roots), tuple(block for _, block in blocks), system)
+
+
+def _rightmost_first(by_block: list[Array], delayed: bool) -> list[complex]:
+    """With lags there are infinitely many, so the list is cut, but never inside a pair."""
+    roots = sorted((complex(root) for found in by_block for root in found), key=lambda root: (-root.real, -root.imag))
+    if not delayed or len(roots) <= _MOST_DELAY_ROOTS:
+        return roots
+    return roots[: _MOST_DELAY_ROOTS + (roots[_MOST_DELAY_ROOTS].imag < 0)]
 
 
 def _nudged(field: Field, values: Mapping[str, float]) -> list[dict[str, float]]:
@@ -119,40 +142,53 @@ def _nudged(field: Field, values: Mapping[str, float]) -> list[dict[str, float]]
     ]
 
 
-def _judge(block: Block, neighbours: list[Block]) -> tuple[str, Array]:
-    eigenvalues, floor = block.eigenvalues, 1e-14 * block.system.bound
+def _judge(block: Block, neighbours: list[Block]) -> tuple[LocalVerdict, Array]:
     if not all(np.isfinite(near.system.gross).all() for near in neighbours):
-        return "undecided", eigenvalues
-    if not block.is_delayed:
-        if not len(eigenvalues):
-            return "stable", eigenvalues
-        here, *near = (excess(each.eigenvalues, block.system.order).max() for each in (block, *neighbours))
-        clear = abs(here) > floor + 4 * np.abs(np.array(near) - here).max()
-        return ("undecided" if not clear else "unstable" if here > 0 else "stable"), eigenvalues
-    roots, count = block.roots(), block.unstable_roots()
-    margins = 1e-9 * np.abs(roots) + (floor + _NUDGE * block.system.bound) ** (1 / block.system.order)
+        return LocalVerdict.UNDECIDED, block.eigenvalues
+    if block.is_delayed:
+        roots = block.roots()
+        return _verdict_with_lags(block, neighbours, roots), roots
+    return _verdict_without_lags(block, neighbours), block.eigenvalues
+
+
+def _stands_clear(block: Block, here: float, near: list[float]) -> bool:
+    """Whether a number is further from zero than rounding, or the nudges, can move it."""
+    return bool(abs(here) > _ROUNDING * block.system.bound + 4 * np.abs(np.array(near) - here).max())
+
+
+def _verdict_without_lags(block: Block, neighbours: list[Block]) -> LocalVerdict:
+    if not len(block.eigenvalues):
+        return LocalVerdict.STABLE
+    here, *near = (excess(each.eigenvalues, block.system.order).max() for each in (block, *neighbours))
+    if not _stands_clear(block, here, near):
+        return LocalVerdict.UNDECIDED
+    return LocalVerdict.UNSTABLE if here > 0 else LocalVerdict.STABLE
+
+
+def _verdict_with_lags(block: Block, neighbours: list[Block], roots: Array) -> LocalVerdict:
+    margins = 1e-9 * np.abs(roots) + ((_ROUNDING + _NUDGE) * block.system.bound) ** (1 / block.system.order)
     if (roots.real > margins).any():
-        return "unstable", roots
+        return LocalVerdict.UNSTABLE
     here, *near = (np.abs(each.eigenvalues).min(initial=np.inf) for each in (block, *neighbours))
-    at_zero = len(eigenvalues) and here <= floor + 4 * np.abs(np.array(near) - here).max()
-    if count is None or at_zero or (roots.real > -margins).any():
-        return "undecided", roots
-    return ("unstable" if count else "stable"), roots
+    at_zero = len(block.eigenvalues) and not _stands_clear(block, here, near)
+    if at_zero or (roots.real > -margins).any():
+        return LocalVerdict.UNDECIDED
+    return LocalVerdict.from_count(block.unstable_roots())
 
 
-def _reason(verdict: str, delayed: bool, order: float) -> str:
+def _reason(verdict: LocalVerdict, delayed: bool, order: float) -> str:
     if order < 1 and not delayed:
         sector = f"the sector |arg λ| ≤ {order:g}·π/2"
         return {
-            "stable": f"every eigenvalue lies outside {sector} (Matignon's test)",
-            "unstable": f"an eigenvalue lies inside {sector} (Matignon's test)",
-            "undecided": f"an eigenvalue is too near the edge of {sector} for the linear terms to decide",
+            LocalVerdict.STABLE: f"every eigenvalue lies outside {sector} (Matignon's test)",
+            LocalVerdict.UNSTABLE: f"an eigenvalue lies inside {sector} (Matignon's test)",
+            LocalVerdict.UNDECIDED: f"an eigenvalue is too near the edge of {sector} for the linear terms to decide",
         }[verdict]
     what = "root of the characteristic equation" if delayed else "eigenvalue"
     one = "a " + what if delayed else "an " + what
     return {
-        "stable": f"every {what} has a negative real part"
+        LocalVerdict.STABLE: f"every {what} has a negative real part"
         + (" (counted by the argument principle)" if delayed else ""),
-        "unstable": f"{one} has a positive real part",
-        "undecided": f"{one} is too near the imaginary axis for the linear terms to decide",
+        LocalVerdict.UNSTABLE: f"{one} has a positive real part",
+        LocalVerdict.UNDECIDED: f"{one} is too near the imaginary axis for the linear terms to decide",
     }[verdict]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from epidyn._equilibria.search import titles
+from epidyn._equilibria.search import EquilibriumKind, titles
 from epidyn._language.notation import notation_for
 from epidyn._model.expressions import names_in
 from epidyn._present.document import (
@@ -59,38 +59,45 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
 
 
 def findings(analysis: Analysis) -> Iterator[Text]:
-    r0, math = analysis.r0, Typesetter(analysis.model)
-    if r0.value is None:
-        yield say("The model has no {}: {}.", R0, r0.reason)
-    else:
-        side = "above 1" if r0.value > 1 else "below 1" if r0.value < 1 else "exactly on the threshold"
-        yield say(
-            f"The basic reproduction number is {{}}, which is {side}.",
-            formula("{} = {}", R0, figure(r0.value)),
-        )
-    names = titles(analysis.equilibria)
-    states = [
-        say(f"the {name} is {{}}", Verdict(e.stability)) for name, e in zip(names, analysis.equilibria, strict=True)
-    ]
-    none = not any(each.kind == "endemic" for each in analysis.equilibria)
-    if analysis.equilibria_complete:
-        ending = " There is no endemic equilibrium." if none else " There is no other equilibrium."
-        ending = ending.replace("other", "other kind of") if any(e.conserved for e in analysis.equilibria) else ending
-    else:
-        ending = " There may be other equilibria."
-    yield (
-        say("Against small disturbances, {}." + ending, joined(states, most=5))
-        if states
-        else "No equilibrium was found."
-    )
-    for name, each in zip(names, analysis.equilibria, strict=True):
+    yield _r0_finding(analysis)
+    yield _stability_finding(analysis)
+    math = Typesetter(analysis.model)
+    for name, each in zip(titles(analysis.equilibria), analysis.equilibria, strict=True):
         for effect in each.lags:
-            if effect.switches and each.kind == "endemic":
+            if effect.switches and each.kind is EquilibriumKind.ENDEMIC:
                 change = "loses" if effect.stable_at_zero else "changes"
                 yield say(
                     f"The {name} {change} its stability at {{}}.",
                     formula("{} = {}", equilibrium.lag_name(effect.lag, math), figure(effect.critical)),
                 )
+
+
+def _r0_finding(analysis: Analysis) -> Text:
+    r0 = analysis.r0
+    if r0.value is None:
+        return say("The model has no {}: {}.", R0, r0.reason)
+    side = "above 1" if r0.value > 1 else "below 1"
+    if r0.value == 1:
+        side = "exactly on the threshold"
+    return say(f"The basic reproduction number is {{}}, which is {side}.", formula("{} = {}", R0, figure(r0.value)))
+
+
+def _stability_finding(analysis: Analysis) -> Text:
+    found = analysis.equilibria
+    if not found:
+        return "No equilibrium was found."
+    states = [say(f"the {name} is {{}}", Verdict(e.stability)) for name, e in zip(titles(found), found, strict=True)]
+    return say("Against small disturbances, {}. {}", joined(states, most=5), _whether_there_are_others(analysis))
+
+
+def _whether_there_are_others(analysis: Analysis) -> str:
+    if not analysis.equilibria_complete:
+        return "There may be other equilibria."
+    if not any(each.kind is EquilibriumKind.ENDEMIC for each in analysis.equilibria):
+        return "There is no endemic equilibrium."
+    if any(each.conserved for each in analysis.equilibria):
+        return "There is no other kind of equilibrium."
+    return "There is no other equilibrium."
 
 
 def blocks(analysis: Analysis) -> Iterator[Block]:
@@ -111,14 +118,7 @@ def equilibria(analysis: Analysis) -> Iterator[Block]:
     else:
         yield Paragraph(f"The search found {count}. It was not exhaustive, so there may be more.")
     if found:
-        math, shown = Typesetter(analysis.model), found[:_MOST_STATES]
-        rows: list[list[Text]] = [
-            [math(name), *(figure(each.state[name], 9) if name in each.state else "grows" for each in shown)]
-            for name in analysis.model.names
-        ]
-        rows.append(["stability", *(Verdict(each.stability) for each in shown)])
-        header = ["", *(name.replace(" equilibrium", "") for name in names[:_MOST_STATES])]
-        yield Table("The equilibria.", header, rows, "l" + "r" * len(shown))
+        yield _states_table(analysis)
     for name, each in zip(names[:_MOST_STATES], found, strict=False):
         yield Heading(f"The {name}", 2)
         yield from equilibrium.blocks(analysis.model, each)
@@ -126,6 +126,17 @@ def equilibria(analysis: Analysis) -> Iterator[Block]:
         what = "rightmost roots" if analysis.model.equations.lags else "eigenvalues"
         caption = f"The {what} at each equilibrium. Any in the shaded part makes it unstable."
         yield Figure("roots", caption, partial(_draw_roots, analysis))
+
+
+def _states_table(analysis: Analysis) -> Table:
+    math, shown = Typesetter(analysis.model), analysis.equilibria[:_MOST_STATES]
+    rows: list[list[Text]] = [
+        [math(name), *(figure(each.state[name], 9) if name in each.state else "grows" for each in shown)]
+        for name in analysis.model.names
+    ]
+    rows.append(["stability", *(Verdict(each.stability) for each in shown)])
+    header = ["", *titles(analysis.equilibria, noun="")[:_MOST_STATES]]
+    return Table("The equilibria.", header, rows, "l" + "r" * len(shown))
 
 
 def reproduction(analysis: Analysis, with_elasticities: bool = True) -> Iterator[Block]:

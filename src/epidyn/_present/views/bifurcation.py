@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from epidyn._bifurcation.continuation import PointKind
+from epidyn._bifurcation.normal_form import Direction
 from epidyn._language.notation import notation_for
 from epidyn._present.document import Block, Equation, Equations, Figure, Math, Paragraph, Table, Text, joined, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
@@ -14,14 +16,19 @@ if TYPE_CHECKING:
     from epidyn._bifurcation.bifurcation import Bifurcation
 
 _MEANINGS = {
-    "forward": "forward: a small, stable endemic state appears as {} rises past 1",
-    "backward": "backward: an unstable endemic state exists just below {} = 1, so the infection can persist there",
-    "undecided": "of undecided direction at {} = 1",
+    Direction.FORWARD: "forward: a small, stable endemic state appears as {} rises past 1",
+    Direction.BACKWARD: "backward: an unstable endemic state exists just below {} = 1, "
+    "so the infection can persist there",
+    Direction.UNDECIDED: "of undecided direction at {} = 1",
 }
 _SIDES = {
-    "forward": "forward: a small endemic state appears as {} rises past 1",
-    "backward": "backward: a small endemic state exists just below {} = 1",
+    Direction.FORWARD: "forward: a small endemic state appears as {} rises past 1",
+    Direction.BACKWARD: "backward: a small endemic state exists just below {} = 1",
 }
+
+
+def _named(kind: PointKind) -> str:
+    return "Hopf" if kind is PointKind.HOPF else kind
 
 
 def _warns(found: Bifurcation, code: str) -> bool:
@@ -53,13 +60,13 @@ def as_table(found: Bifurcation) -> tuple[list[str], Iterable[Any]]:
 def findings(found: Bifurcation) -> Iterator[Text]:
     name = Typesetter(found.model)(found.parameter)
     others = [
-        say(f"a {p.kind.replace('hopf', 'Hopf')} point at {{}}", figure(p.value))
+        say(f"a {_named(p.kind)} point at {{}}", figure(p.value))
         for p in found.points
-        if p.kind != "transcritical"
+        if p.kind is not PointKind.TRANSCRITICAL
     ]
     also = say(" In {} there is {}.", name, joined(others, most=4)) if others else ()
     if found.threshold is not None:
-        direction = f", with a {found.direction} bifurcation" if found.direction != "undecided" else ""
+        direction = f", with a {found.direction} bifurcation" if found.direction is not Direction.UNDECIDED else ""
         yield say(f"{{}} passes 1 at {{}}{direction}.{{}}", R0, formula("{} = {}", name, figure(found.threshold)), also)
     elif also:
         yield say("In {} there is {}.", name, joined(others, most=4))
@@ -77,23 +84,27 @@ def blocks(found: Bifurcation) -> Iterator[Block]:
         yield Paragraph(say("{} {} is 1 at the threshold", opening, R0))
         yield from _coefficients(found, math, name)
     if found.points:
-        shown, plain = [n for n in found.infected if n in found.points[0].state][:3], Typesetter(found.model)
-        turning = any(point.frequency for point in found.points)
-        rows: list[list[Text]] = [
-            [
-                p.kind.replace("hopf", "Hopf"),
-                figure(p.value, 10),
-                *(figure(p.state[n]) for n in shown),
-                *([figure(p.frequency, 8)] if turning else []),
-            ]
-            for p in found.points
-        ]
-        header: list[Text] = ["kind", name, *map(plain, shown), *(["frequency"] if turning else [])]
-        yield Table("The points at which roots cross the imaginary axis.", header, rows, "l" + "r" * (len(header) - 1))
+        yield _points_table(found, name)
     else:
         yield Paragraph("No change of stability was found, in steps of about a hundredth of the range.")
     if found.branches:
         yield Figure(f"bifurcation-{found.parameter}", say("The equilibria against {}.", name), found.plot)
+
+
+def _points_table(found: Bifurcation, name: Math) -> Table:
+    shown, plain = [n for n in found.infected if n in found.points[0].state][:3], Typesetter(found.model)
+    turning = any(point.frequency for point in found.points)
+    rows: list[list[Text]] = [
+        [
+            _named(p.kind),
+            figure(p.value, 10),
+            *(figure(p.state[n]) for n in shown),
+            *([figure(p.frequency, 8)] if turning else []),
+        ]
+        for p in found.points
+    ]
+    header: list[Text] = ["kind", name, *map(plain, shown), *(["frequency"] if turning else [])]
+    return Table("The points at which roots cross the imaginary axis.", header, rows, "l" + "r" * (len(header) - 1))
 
 
 def _coefficients(found: Bifurcation, math: Typesetter, name: Math) -> Iterator[Block]:
@@ -119,4 +130,4 @@ def _coefficients(found: Bifurcation, math: Typesetter, name: Math) -> Iterator[
     if meanings:
         yield Paragraph(where(meanings))
     sides = _SIDES if _warns(found, "unstable-anyway") else {}
-    yield Paragraph(say(f"The bifurcation is {(_MEANINGS | sides)[found.direction or 'undecided']}.", R0))
+    yield Paragraph(say(f"The bifurcation is {(_MEANINGS | sides)[found.direction or Direction.UNDECIDED]}.", R0))

@@ -12,11 +12,13 @@ import sympy
 
 from epidyn._algebra.tidy import length
 from epidyn._language.notation import Notation
-from epidyn._model.expressions import names_in, symbol
+from epidyn._model.expressions import Expr, names_in, symbol
 from epidyn._model.model import Model
 from epidyn._model.notices import order_value
 from epidyn._present.document import Block, Equation, Equations, Math, Paragraph, Text, Verdict, joined, say
 from epidyn._present.typesetting import Typesetter, figure, where
+from epidyn._stability.critical_lags import LagVerdict
+from epidyn._stability.local import LocalVerdict
 
 if TYPE_CHECKING:
     from epidyn._analysis.analyze import Equilibrium
@@ -70,76 +72,92 @@ def blocks(model: Model, each: Equilibrium) -> Iterator[Block]:
     math = Typesetter(model, [root], starred=model.names)
     yield from _formulas(model, each, math)
     yield from _linear_terms(model, each, math, math(root))
-    roots = [figure(value) for value in each.roots if value.imag >= 0]
-    what = "rightmost roots" if model.equations.lags else "eigenvalues"
-    shown = joined(roots[:5] if model.equations.lags else roots, most=_MOST_ROOTS)
-    listed = (
-        say(f"The {what} are {{}}. " if len(each.roots) > 1 else f"The {what[:-1]} is {{}}. ", shown) if roots else ()
-    )
-    if each.conserved:
-        listed = say(
-            "{}The {} of the conserved totals {} left out. ",
-            listed,
-            *(("zero", "is") if each.conserved == 1 else ("zeros", "are")),
-        )
-    locally = "It is locally" + (" asymptotically" if not each.conserved else "")
-    verb = {"undecided": "Its stability is", "stable": locally, "unstable": "It is"}[each.stability]
-    within = " within those totals" if each.conserved and each.stability == "stable" else ""
-    yield Paragraph(say(f"{{}}{verb} {{}}{within}: {{}}.", listed, Verdict(each.stability), each.reason))
+    yield Paragraph(say("{}{}", _roots_sentence(model, each), _verdict_sentence(each)))
     for effect in each.lags:
         yield Paragraph(_lag_sentence(effect, math))
         for coefficients in effect.polynomials:
-            yield Paragraph(say("A root {} needs", Math("iω", r"i\omega")), detail=True)
-            powers = zip(coefficients, range(2 * len(coefficients) - 2, -1, -2), strict=True)
-            terms = [math((1 if c == 1 else sympy.Float(c, 6)) * symbol("ω") ** k) for c, k in powers if c]
-            yield Equations([Equation(_ZERO, _signed(terms))], detail=True)
+            yield from _frequency_polynomial(coefficients, math)
     if each.critical_order is not None:
-        order = each.critical_order
-        span = (
-            "every order up to 1" if order >= 1 else "no order" if order == 0 else "orders below the critical order {}"
-        )
-        tried = " (of those tried, from 0.05 on)" if model.equations.lags and not 0 < order < 1 else ""
-        yield Paragraph(say(f"It is stable at {span}{tried}.", *([figure(order, 9)] if 0 < order < 1 else [])))
+        yield Paragraph(_order_sentence(model, each.critical_order))
+
+
+def _roots_sentence(model: Model, each: Equilibrium) -> Text:
+    roots = [figure(value) for value in each.roots if value.imag >= 0]
+    what = "rightmost root" if model.equations.lags else "eigenvalue"
+    shown = joined(roots[:5] if model.equations.lags else roots, most=_MOST_ROOTS)
+    listed: Text = ()
+    if roots:
+        listed = say(f"The {what}s are {{}}. " if len(each.roots) > 1 else f"The {what} is {{}}. ", shown)
+    if not each.conserved:
+        return listed
+    noun, verb = ("zero", "is") if each.conserved == 1 else ("zeros", "are")
+    return say(f"{{}}The {noun} of the conserved totals {verb} left out. ", listed)
+
+
+def _verdict_sentence(each: Equilibrium) -> Text:
+    opening = {
+        LocalVerdict.UNDECIDED: "Its stability is {}",
+        LocalVerdict.STABLE: "It is locally {} within those totals"
+        if each.conserved
+        else "It is locally asymptotically {}",
+        LocalVerdict.UNSTABLE: "It is {}",
+    }[each.stability]
+    return say(opening + ": {}.", Verdict(each.stability), each.reason)
+
+
+def _frequency_polynomial(coefficients: tuple[float, ...], math: Typesetter) -> Iterator[Block]:
+    yield Paragraph(say("A root {} needs", Math("iω", r"i\omega")), detail=True)
+    powers = zip(coefficients, range(2 * len(coefficients) - 2, -1, -2), strict=True)
+    terms = [math((1 if c == 1 else sympy.Float(c, 6)) * symbol("ω") ** k) for c, k in powers if c]
+    yield Equations([Equation(_ZERO, _signed(terms))], detail=True)
+
+
+def _order_sentence(model: Model, order: float) -> Text:
+    if 0 < order < 1:
+        return say("It is stable at orders below the critical order {}.", figure(order, 9))
+    span = "every order up to 1" if order >= 1 else "no order"
+    tried = " (of those tried, from 0.05 on)" if model.equations.lags else ""
+    return f"It is stable at {span}{tried}."
 
 
 def _formulas(model: Model, each: Equilibrium, math: Typesetter) -> Iterator[Block]:
     order = sorted(each.formulas, key=lambda name: (name != each.unknown, model.names.index(name)))
     names = [name for name in order if each.formulas[name] != 0][:_MOST_FORMULAS]
     written, meanings = math.abbreviated([*(each.formulas[name] for name in names), *each.polynomial])
-    values, coefficients = written[: len(names)], written[len(names) :]
+    values, coefficients = dict(zip(names, written, strict=False)), written[len(names) :]
     if coefficients and each.unknown:
-        powers = range(len(coefficients) - 1, -1, -1)
-        numeric = all(coefficient.is_number for coefficient in coefficients)
-        letter = next(
-            c for c in "ABCPQ" if not any(n[0] == c and n[1:].isdigit() for n in Notation.order_of(model)) or c == "Q"
-        )
-        labels = coefficients if numeric else [symbol(f"{letter}{power}") for power in powers]
-        terms = [
-            math(label * symbol(each.unknown) ** power)
-            for label, power in zip(labels, powers, strict=True)
-            if label != 0
-        ]
-        yield Paragraph(say("{} is a root of", math(each.unknown)))
-        yield Equations([Equation(_ZERO, _signed(terms))])
-        if not numeric:
-            yield Paragraph("with")
-            yield Equations([math.equation(label, value) for label, value in zip(labels, coefficients, strict=True)])
-    if len(coefficients) == 3 and names[:1] == [each.unknown]:
-        names, values = names[1:], values[1:]
-    if names:
-        rest = len(each.formulas) > len(names) + (len(coefficients) == 3)
-        yield Paragraph(
-            "Then"
-            if coefficients
-            else "In closed form, with the other compartments empty,"
-            if rest
-            else "In closed form,"
-        )
-        yield Equations([math.equation(name, value) for name, value in zip(names, values, strict=True)])
+        yield from _polynomial(model, each.unknown, coefficients, math)
+        values.pop(each.unknown, None)
+    if values:
+        yield Paragraph(_before_the_values(each, len(values)))
+        yield Equations([math.equation(name, value) for name, value in values.items()])
     elif not each.exact:
         yield Paragraph("It was found numerically.")
     if meanings:
         yield Paragraph(where(meanings))
+
+
+def _before_the_values(each: Equilibrium, shown: int) -> str:
+    if each.polynomial:
+        return "Then"
+    return "In closed form, with the other compartments empty," if len(each.formulas) > shown else "In closed form,"
+
+
+def _polynomial(model: Model, unknown: str, coefficients: list[Expr], math: Typesetter) -> Iterator[Block]:
+    powers = range(len(coefficients) - 1, -1, -1)
+    numeric = all(coefficient.is_number for coefficient in coefficients)
+    labels = coefficients if numeric else [symbol(f"{_free_letter(model)}{power}") for power in powers]
+    terms = [math(label * symbol(unknown) ** power) for label, power in zip(labels, powers, strict=True) if label != 0]
+    yield Paragraph(say("{} is a root of", math(unknown)))
+    yield Equations([Equation(_ZERO, _signed(terms))])
+    if not numeric:
+        yield Paragraph("with")
+        yield Equations([math.equation(label, value) for label, value in zip(labels, coefficients, strict=True)])
+
+
+def _free_letter(model: Model) -> str:
+    taken = {name[0] for name in Notation.order_of(model) if name[1:].isdigit()}
+    return next((letter for letter in "ABCP" if letter not in taken), "Q")
 
 
 def _signed(terms: list[Math]) -> list[Math]:
@@ -151,37 +169,38 @@ def _signed(terms: list[Math]) -> list[Math]:
 
 
 def _linear_terms(model: Model, each: Equilibrium, math: Typesetter, root: Math) -> Iterator[Block]:
-    delayed, variables = bool(model.equations.lags), joined(map(Typesetter(model), each.variables))
+    delayed, fractional = bool(model.equations.lags), order_value(model) < 1
     small = 0 < len(each.variables) <= _LARGEST_MATRIX
     entries = list(each.jacobian_formula) if small and each.jacobian_formula is not None else []
     factors = Counter(each.characteristic_formula or ())
     written, meanings = math.abbreviated([*entries, *factors])
     if small:
-        size = len(each.variables)
-        rows = [math.matrix(sympy.Matrix(size, size, written[: len(entries)]).tolist())] if entries else []
-        rows += [] if delayed else [math.matrix(each.jacobian)]
-        if rows:
-            yield Paragraph(
-                say(
-                    "In the order {}, the Jacobian" + (", with a factor for each lag," if delayed else "") + " is",
-                    variables,
-                ),
-                detail=True,
-            )
-            yield Equations(
-                [Equation(Math("J", "J") if k == 0 else Math("", ""), [m]) for k, m in enumerate(rows)],
-                detail=True,
-            )
+        yield from _jacobian(model, each, written[: len(entries)], math)
     if factors:
         detail = not delayed and sum(map(length, factors)) > 60
-        yield Paragraph("The characteristic equation " + ("splits into" if len(factors) > 1 else "is"), detail=detail)
-        parts = zip(written[len(entries) :], factors.values(), strict=True)
-        yield Equations([math.equation(_ZERO, factor**count) for factor, count in parts], detail=detail)
+        yield from _characteristic(list(zip(written[len(entries) :], factors.values(), strict=True)), math, detail)
         if meanings:
             yield Paragraph(where(meanings), detail=detail)
     curved = [factor for factor in each.factors if len(factor.coefficients) > 2]
-    if curved and not (order_value(model) < 1 and delayed):
-        yield from _hurwitz(curved, len(curved) < len(each.factors), root, delayed, order_value(model) < 1)
+    if curved and not (fractional and delayed):
+        yield from _hurwitz(curved, len(curved) < len(each.factors), root, delayed, fractional)
+
+
+def _jacobian(model: Model, each: Equilibrium, entries: list[Expr], math: Typesetter) -> Iterator[Block]:
+    size, delayed = len(each.variables), bool(model.equations.lags)
+    forms = [math.matrix(sympy.Matrix(size, size, entries).tolist())] if entries else []
+    forms += [] if delayed else [math.matrix(each.jacobian)]
+    if forms:
+        how = ", with a factor for each lag," if delayed else ""
+        variables = joined(map(Typesetter(model), each.variables))
+        yield Paragraph(say(f"In the order {{}}, the Jacobian{how} is", variables), detail=True)
+        lefts = [Math("J", "J"), Math("", "")]
+        yield Equations([Equation(left, [form]) for left, form in zip(lefts, forms, strict=False)], detail=True)
+
+
+def _characteristic(factors: list[tuple[Expr, int]], math: Typesetter, detail: bool) -> Iterator[Block]:
+    yield Paragraph("The characteristic equation " + ("splits into" if len(factors) > 1 else "is"), detail=detail)
+    yield Equations([math.equation(_ZERO, factor**count) for factor, count in factors], detail=detail)
 
 
 def _hurwitz(factors: list[Factor], with_linear: bool, root: Math, delayed: bool, fractional: bool) -> Iterator[Block]:
@@ -210,7 +229,7 @@ def _hurwitz(factors: list[Factor], with_linear: bool, root: Math, delayed: bool
 
 def _lag_sentence(effect: LagEffect, math: Typesetter) -> Text:
     name = lag_name(effect.lag, math) if effect.lag.isidentifier() else f"the lag {effect.lag}"
-    if effect.verdict == "independent":
+    if effect.verdict is LagVerdict.INDEPENDENT:
         state = "stable" if effect.stable_at_zero else "unstable"
         return say(f"It is {state} for every value of {{}}, the rest as they are: {{}}.", name, effect.reason)
     if not effect.switches:
