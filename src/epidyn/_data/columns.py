@@ -12,7 +12,7 @@ import pandas
 
 from epidyn._data import dates
 from epidyn._data.grids import SAMPLE_ROWS, Grid
-from epidyn._data.layout import DATE_NAMES, Layout, kind_of
+from epidyn._data.layout import DATE_NAMES, Kind, Layout, kind_of
 from epidyn._data.numbers import decimal_mark, is_missing, read_number
 from epidyn._errors import InputError
 from epidyn._language.lines import Statement, plain
@@ -108,7 +108,7 @@ class CellReader:
         """Dates, with NaT where there is none; or numbers, with NaN. And what they are."""
         codes, distinct = pandas.factorize(cells, use_na_sentinel=False)
         kinds = [kind_of(cell) for cell in distinct[:2000]]
-        if kinds.count("date") <= 0.1 * kinds.count("number"):
+        if kinds.count(Kind.DATE) <= 0.1 * kinds.count(Kind.NUMBER):
             values = self.numbers(cells, name)[0]
             known = np.unique(values[~np.isnan(values)])
             if len(known) and all(_YEAR_AND_PART.fullmatch(f"{value:.8g}") for value in known[:5000].tolist()):

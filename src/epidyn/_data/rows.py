@@ -13,7 +13,7 @@ import pandas
 from epidyn._data.columns import CellReader, by_cell, read_formula
 from epidyn._data.dates import folded
 from epidyn._data.grids import SAMPLE_ROWS
-from epidyn._data.layout import is_comment, kind_of
+from epidyn._data.layout import Kind, is_comment, kind_of
 from epidyn._data.numbers import is_missing, read_number
 from epidyn._data.time_column import check_guess, read_time, time_columns
 from epidyn._errors import InputError, listing, suggestion
@@ -94,7 +94,9 @@ def _numeric_columns(reader: CellReader, taken: set[int]) -> list[int]:
     kinds = {
         k: [kind_of(row[k]) for row in rows if k < len(row)] for k in range(len(reader.layout.names)) if k not in taken
     }
-    return [k for k, found in kinds.items() if found.count("number") >= found.count("text") + found.count("date")]
+    return [
+        k for k, found in kinds.items() if found.count(Kind.NUMBER) >= found.count(Kind.TEXT) + found.count(Kind.DATE)
+    ]
 
 
 def _labels_of_totals(reader: CellReader, filters: Mapping[int, Any]) -> list[int]:

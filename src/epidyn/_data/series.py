@@ -18,9 +18,10 @@ from epidyn._data.cautions import corrections, hidden_total, lost_rises
 from epidyn._data.columns import MARKS, CellReader
 from epidyn._data.dates import ORDERS, folded, readings
 from epidyn._data.grids import Grid, frame_grid, read_grids
-from epidyn._data.layout import find_layout, kind_of
+from epidyn._data.layout import Kind, kind_of
 from epidyn._data.numbers import read_number
 from epidyn._data.rows import Rows, long_rows, wide_rows
+from epidyn._data.table_search import find_layout
 from epidyn._data.time_column import ASSUMED_TIME, NoTimes
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._results import Fixed, Notice, Result, View, frozen
@@ -141,7 +142,7 @@ def _only_series(path: Path, grids: dict[str, Grid], read: Any) -> Data:
         try:
             found[name] = read(grid)
         except InputError as error:
-            if any(kind_of(cell) == "number" for row in grid.top[:60] for cell in row):
+            if any(kind_of(cell) is Kind.NUMBER for row in grid.top[:60] for cell in row):
                 errors.append(error)
     if len(found) > 1:
         found = {
@@ -191,10 +192,12 @@ def _shared_time(reader: CellReader, rows: Rows, time: Any) -> InputError:
     layout, lines = reader.layout, rows.lines[rows.time == time]
     sample = reader.grid.top[layout.header + 1 : layout.header + 50]
     labels = [k for k in range(len(layout.names)) if k not in layout.times][:40]
-    labels.sort(key=lambda k: not any(k < len(row) and kind_of(row[k]) == "text" for row in sample))
+    labels.sort(key=lambda k: not any(k < len(row) and kind_of(row[k]) is Kind.TEXT for row in sample))
     cells = reader.grid.columns(labels[:6], len(layout.names)) if labels else {}
     kinds = {k: list(dict.fromkeys(map(str, column[lines]))) for k, column in cells.items()}
-    differing = [k for k, found in kinds.items() if len(found) > 1 and any(kind_of(cell) == "text" for cell in found)]
+    differing = [
+        k for k, found in kinds.items() if len(found) > 1 and any(kind_of(cell) is Kind.TEXT for cell in found)
+    ]
     if differing:
         choices = "; ".join(
             f"{layout.names[k]} is {listing(filter(None, kinds[k]), 6)}".replace(" and ", " or ") for k in differing[:3]

@@ -10,7 +10,7 @@ import numpy as np
 
 from epidyn._data.columns import CellReader, by_cell
 from epidyn._data.dates import folded
-from epidyn._data.layout import kind_of
+from epidyn._data.layout import Kind, kind_of
 from epidyn._errors import InputError
 from epidyn._results import Notice
 
@@ -41,7 +41,7 @@ def time_columns(reader: CellReader, time: str | None) -> list[tuple[int, ...]]:
         if re.fullmatch(pattern, folded(name))
     }
     sample = reader.grid.top[layout.header + 1 : layout.header + 9]
-    dated = any(kind_of(row[k]) == "date" for row in sample for k in layout.times if k < len(row))
+    dated = any(kind_of(row[k]) is Kind.DATE for row in sample for k in layout.times if k < len(row))
     for keys in () if dated else (("year", "month", "day"), ("year", "week"), ("year", "month")):
         if parts.keys() >= set(keys):
             return [tuple(parts[key] for key in keys)]
