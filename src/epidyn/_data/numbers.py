@@ -73,25 +73,39 @@ def read_number(cell: Any, decimal: str) -> float | None:
 
 def decimal_mark(cells: Iterable[Any]) -> tuple[str | None, str | None]:
     """The decimal mark, if this column shows it; and a cell that depends on it, if there is one."""
-    votes, doubtful, whole = {".": 0, ",": 0}, [], []
-    for cell in cells:
-        if not isinstance(cell, str):
-            continue
-        text = cell if cell.isdecimal() else cleaned(cell)
+    whole, doubtful, telling = [], [], []
+    for text in (cell if cell.isdecimal() else cleaned(cell) for cell in cells if isinstance(cell, str)):
         if text.lstrip("+-").isdecimal():
-            whole.append(len(text.lstrip("+-0")))
+            whole.append(text)
         elif _EITHER_WAY.fullmatch(text):
             doubtful.append(text)
-        elif len(marks := [mark for mark in ".," if read_number(text, mark) is not None]) == 1:
+        else:
+            telling.append(text)
+    mark = _mark_by_vote(telling)
+    if not doubtful:
+        return mark, None
+    return mark or _mark_by_size(doubtful, whole), doubtful[0]
+
+
+def _mark_by_vote(texts: list[str]) -> str | None:
+    """A cell votes for a mark if it is a number under that one alone."""
+    votes = {".": 0, ",": 0}
+    for text in texts:
+        marks = [mark for mark in votes if read_number(text, mark) is not None]
+        if len(marks) == 1:
             votes[marks[0]] += 1
-    example = doubtful[0] if doubtful else None
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__), example
-    if example and (digits := [count for count in whole if count]):
-        mark = example[-4]
-        if max(digits) > 3:
-            return mark, example
-        # Decimals that are dropped when they are all zero would not be kept in 1.230, nor all be three long.
-        if len(digits) > 1 or any(text.endswith("0") for text in doubtful):
-            return _OTHER[mark], example
-    return None, example
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def _mark_by_size(doubtful: list[str], whole: list[str]) -> str | None:
+    """What the whole numbers of a column say about its cells like 1,234."""
+    lengths = [len(digits) for text in whole if (digits := text.lstrip("+-0"))]
+    if not lengths:
+        return None
+    mark = doubtful[0][-4]
+    if max(lengths) > 3:
+        return mark
+    # Decimals that are dropped when they are all zero would not be kept in 1.230, nor all be three long.
+    if len(lengths) > 1 or any(text.endswith("0") for text in doubtful):
+        return _OTHER[mark]
+    return None
