@@ -13,6 +13,7 @@ import numpy as np
 from epidyn._errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")
+Readings = dict[str, datetime.date]
 
 # The first letters of each month in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTHS = (
@@ -58,7 +59,7 @@ def _week(year: str, week: str, day: str | None = None) -> datetime.date | None:
         return None
 
 
-def readings(cell: Any) -> dict[str, datetime.date]:
+def readings(cell: Any) -> Readings:
     """What a cell means under each order that fits it; under "" if the order does not matter."""
     if isinstance(cell, datetime.date):
         return {"": datetime.date(cell.year, cell.month, cell.day)}
@@ -67,34 +68,39 @@ def readings(cell: Any) -> dict[str, datetime.date]:
     if not isinstance(cell, str) or not 5 < len(cell) < 50:
         return {}
     text = _FILLER.sub(" ", _WEEKDAY.sub("", _CLOCK.sub("", folded(cell).lstrip("'"))))
+    return {order: date for order, date in _attempts(text).items() if date}
+
+
+def _attempts(text: str) -> dict[str, datetime.date | None]:
     for pattern in _WEEKS:
         if match := pattern.fullmatch(text):
-            return _valid({"": _week(match["year"], match["week"], match["day"])})
+            return {"": _week(match["year"], match["week"], match["day"])}
     if not re.fullmatch(r"[0-9a-z][0-9a-z ,./年月日_–-]*", text):
         return {}
-    parts = re.findall(r"\d+|[a-z]+", text)
-    words, digits = [part for part in parts if part.isalpha()], [part for part in parts if part.isdigit()]
+    words, numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
     if words:
-        month = next((k for k, names in enumerate(_MONTHS, start=1) if re.match(names, words[0])), None)
-        if month is None or len(words) > 1 or len(words[0]) > 10 or not 1 <= len(digits) <= 2:
-            return {}
-        if len(digits) == 1:
-            return _valid({"": _date(digits[0], month, 1)}) if len(digits[0]) == 4 else {}
-        year, day = digits if len(digits[0]) == 4 else digits[::-1]
-        return _valid({"": _date(year, month, day)})
-    if len(digits) == 2 and re.search("[-/年]", text) and sorted(map(len, digits))[1] == 4:
-        year, other = sorted(digits, key=len, reverse=True)
-        return _valid({"months": _date(year, other, 1), "weeks": _week(year, other)})
-    if len(digits) != 3:
-        return {}
-    a, b, c = digits
+        return {"": _with_month_name(words, numbers)}
+    if len(numbers) == 2 and re.search("[-/年]", text) and max(map(len, numbers)) == 4:
+        year, other = sorted(numbers, key=len, reverse=True)
+        return {"months": _date(year, other, 1), "weeks": _week(year, other)}
+    return _in_each_order(*numbers) if len(numbers) == 3 else {}
+
+
+def _with_month_name(words: list[str], numbers: list[str]) -> datetime.date | None:
+    month = next((k for k, names in enumerate(_MONTHS, start=1) if re.match(names, words[0])), None)
+    if month is None or len(words) > 1 or len(words[0]) > 10 or not 1 <= len(numbers) <= 2:
+        return None
+    year_is_first = len(numbers[0]) == 4
+    if len(numbers) == 1:
+        return _date(numbers[0], month, 1) if year_is_first else None
+    year, day = numbers if year_is_first else numbers[::-1]
+    return _date(year, month, day)
+
+
+def _in_each_order(a: str, b: str, c: str) -> dict[str, datetime.date | None]:
     if len(a) == 4:
-        return _valid({"": _date(a, b, c)})
-    return _valid({"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c) if len(c) == 2 else None})
-
-
-def _valid(found: dict[str, datetime.date | None]) -> dict[str, datetime.date]:
-    return {order: date for order, date in found.items() if date}
+        return {"": _date(a, b, c)}
+    return {"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c) if len(c) == 2 else None}
 
 
 def from_number(value: float) -> datetime.date | None:
