@@ -11,6 +11,7 @@ import numpy as np
 import pandas
 
 from epidyn._data import dates
+from epidyn._data.date_order import settle
 from epidyn._data.grids import SAMPLE_ROWS, Grid
 from epidyn._data.layout import DATE_NAMES, Kind, Layout, kind_of
 from epidyn._data.numbers import decimal_mark, is_missing, read_number
@@ -124,7 +125,7 @@ class CellReader:
                 if coded
                 else (values, "numbers")
             )
-        found, how = dates.settle(list(distinct), name, self.order)
+        found, how = settle(list(distinct), name, self.order)
         self.period = dates.PERIODS.get(how)
         found = [
             date or dates.from_number(read_number(cell, ".") or 0.0) for date, cell in zip(found, distinct, strict=True)

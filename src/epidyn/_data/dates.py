@@ -1,16 +1,13 @@
-"""Dates in any usual spelling. The order of day and month is settled from the whole column."""
+"""Dates in any usual spelling."""
 
 from __future__ import annotations
 
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-
-from epidyn._errors import InputError
 
 ORDERS = ("dmy", "mdy", "ymd")
 Readings = dict[str, datetime.date]
@@ -29,8 +26,8 @@ _WEEKS = (
     re.compile(r"(?P<year>\d{4})[ _/-]*(?:k?w|week|s)[ -]?(?P<week>\d\d?)(?:-?(?P<day>[1-7]))?"),
     re.compile(r"(?:k?w|week) ?(?P<week>\d\d?)[ ,/-]+(?P<year>\d{4})(?P<day>)"),
 )
-_BY_WEEK, _BY_MONTH = "ISO weeks, each dated by its Monday", "months, each dated by its first day"
-PERIODS = {_BY_WEEK: "week", _BY_MONTH: "month"}
+BY_WEEK, BY_MONTH = "ISO weeks, each dated by its Monday", "months, each dated by its first day"
+PERIODS = {BY_WEEK: "week", BY_MONTH: "month"}
 _LATEST_SHORT_YEAR = 45
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
@@ -117,60 +114,9 @@ def period_end(begins: Any, period: str | None) -> Any:
     return np.busday_offset(begins, 1, roll="backward", weekmask="Mon") if period else begins
 
 
-def _kind_of_date(cell: Any) -> str:
+def kind_of_date(cell: Any) -> str:
     if not isinstance(cell, str):
-        return {"W-SUN": _BY_WEEK, "M": _BY_MONTH}.get(getattr(cell, "freqstr", ""), "dates")
+        return {"W-SUN": BY_WEEK, "M": BY_MONTH}.get(getattr(cell, "freqstr", ""), "dates")
     if any((match := pattern.fullmatch(folded(cell))) and not match["day"] for pattern in _WEEKS):
-        return _BY_WEEK
-    return _BY_MONTH if len(re.findall(r"\d+", cell)) == 1 else "dates"
-
-
-def settle(cells: Sequence[Any], name: str, order: str | None) -> tuple[list[datetime.date | None], str]:
-    """The date of each cell, or None; and how they were read."""
-    found = list(map(readings, cells))
-    open_ones = [(cell, each) for cell, each in zip(cells, found, strict=True) if each and "" not in each]
-    if not open_ones:
-        kinds = {_kind_of_date(cell) for cell, each in zip(cells[:50], found, strict=False) if each}
-        return [each.get("") for each in found], kinds.pop() if len(kinds) == 1 else "dates"
-    fits = {each: sum(each in options for _, options in open_ones) for each in (*ORDERS, "months", "weeks")}
-    possible = [each for each, count in fits.items() if count == max(fits.values())]
-    if order and fits[order]:
-        possible = [order]
-    elif max(fits.values()) < len(open_ones):
-        odd = next(cell for cell, options in open_ones if possible[0] not in options)
-        usual = next(
-            cell
-            for cell, options in open_ones
-            if options.keys() & {possible[0]} and not options.keys() >= readings(odd).keys()
-        )
-        raise InputError(
-            f"In '{name}', '{usual}' and '{odd}' cannot both be dates in the same order.", "Mend the one that is wrong."
-        )
-    possible = _likely(possible, open_ones, name)
-    if len({tuple(options.get(each) for _, options in open_ones) for each in possible}) > 1:
-        example = next(cell for cell, options in open_ones if len({options[each] for each in possible}) > 1)
-        flags = " or ".join(f"--dates {each}" for each in possible)
-        raise InputError(
-            f"In '{name}' the order of day and month is ambiguous: '{example}' can be "
-            "read two ways, and so can the rest.",
-            f"Say which with {flags}.",
-        )
-    how = {
-        "dmy": "dates, day first",
-        "mdy": "dates, month first",
-        "ymd": "dates, year first",
-        "months": _BY_MONTH,
-        "weeks": _BY_WEEK,
-    }
-    return [each.get("") or each.get(possible[0]) for each in found], how[possible[0]]
-
-
-def _likely(possible: list[str], open_ones: list[tuple[Any, dict[str, datetime.date]]], name: str) -> list[str]:
-    if possible == ["months", "weeks"]:
-        return ["weeks"] if re.search("week|woche|sema|settim", folded(name)) else ["months"]
-    if "ymd" in possible and len(possible) > 1:
-        spans = {each: max(o[each] for _, o in open_ones) - min(o[each] for _, o in open_ones) for each in possible}
-        possible = possible if spans["ymd"] < min(spans[each] for each in possible[:-1]) else possible[:-1]
-    # Nobody writes the month first with points.
-    dotted = all(re.match(r"\s*\d+\. ?\d+[.,]", cell) for cell, _ in open_ones)
-    return [each for each in possible if each != "mdy"] if dotted and "dmy" in possible else possible
+        return BY_WEEK
+    return BY_MONTH if len(re.findall(r"\d+", cell)) == 1 else "dates"
