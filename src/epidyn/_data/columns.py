@@ -48,6 +48,11 @@ def _refuse_restarts(times: Any, name: str) -> None:
         )
 
 
+def _year_and_part(value: float) -> str:
+    """202105 as 2021-05, which is a week or a month."""
+    return "" if np.isnan(value) else f"{value // 100:.0f}-{value % 100:02.0f}"
+
+
 def _whole_numbers(cells: Any) -> Any:
     """A short cut for the usual column of counts, which holds only digits and empty cells. None for any other."""
     if not "".join(cells).isdecimal():
@@ -110,27 +115,25 @@ class CellReader:
         codes, distinct = pandas.factorize(cells, use_na_sentinel=False)
         kinds = [kind_of(cell) for cell in distinct[:2000]]
         if kinds.count(Kind.DATE) <= 0.1 * kinds.count(Kind.NUMBER):
-            values = self.numbers(cells, name)[0]
-            known = np.unique(values[~np.isnan(values)])
-            if len(known) and all(_YEAR_AND_PART.fullmatch(f"{value:.8g}") for value in known[:5000].tolist()):
-                return self.times(by_cell(lambda v: f"{v // 100:.0f}-{v % 100:02.0f}" if v == v else "", values), name)
-            _refuse_restarts(values, name)
-            coded = (
-                len(known)
-                and (known[0] > 1e7 or DATE_NAMES.search(dates.folded(name)))
-                and all(map(dates.from_number, known.tolist()))
-            )
-            return (
-                (by_cell(lambda v: dates.from_number(float(v)), values, "datetime64[D]"), "dates written as numbers")
-                if coded
-                else (values, "numbers")
-            )
+            return self._times_from_numbers(self.numbers(cells, name)[0], name)
         found, how = settle(list(distinct), name, self.order)
         self.period = dates.PERIODS.get(how)
         found = [
             date or dates.from_number(read_number(cell, ".") or 0.0) for date, cell in zip(found, distinct, strict=True)
         ]
         return np.array(found, "datetime64[D]")[codes], how
+
+    def _times_from_numbers(self, values: Any, name: str) -> tuple[Any, str]:
+        known = np.unique(values[~np.isnan(values)]).tolist()
+        if not known:
+            return values, "numbers"
+        if all(_YEAR_AND_PART.fullmatch(f"{value:.8g}") for value in known[:5000]):
+            return self.times(by_cell(_year_and_part, values), name)
+        _refuse_restarts(values, name)
+        may_be_dates = known[0] > 1e7 or DATE_NAMES.search(dates.folded(name))
+        if may_be_dates and all(map(dates.from_number, known)):
+            return by_cell(lambda v: dates.from_number(float(v)), values, "datetime64[D]"), "dates written as numbers"
+        return values, "numbers"
 
 
 @dataclass(frozen=True)
