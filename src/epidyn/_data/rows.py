@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas
 
-from epidyn._data.columns import CellReader, by_cell, read_formula
+from epidyn._data.columns import CellReader, by_cell
 from epidyn._data.dates import folded
+from epidyn._data.formulas import read_formula
 from epidyn._data.grids import SAMPLE_ROWS
 from epidyn._data.layout import Kind, is_comment, kind_of
 from epidyn._data.numbers import is_missing, read_number
