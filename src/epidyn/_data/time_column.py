@@ -32,22 +32,32 @@ def time_columns(reader: CellReader, time: str | None) -> list[tuple[int, ...]]:
     """Each a column, or the columns that hold the parts of a date."""
     layout, origin = reader.layout, reader.grid.origin
     if time is not None:
-        whole = time in layout.names or "," not in time
-        return [tuple(layout.find(part, origin) for part in ([time] if whole else time.split(",")))]
-    parts = {
-        key: k
-        for k, name in enumerate(layout.names)
-        for key, pattern in _PARTS.items()
-        if re.fullmatch(pattern, folded(name))
-    }
-    sample = reader.grid.top[layout.header + 1 : layout.header + 9]
-    dated = any(kind_of(row[k]) is Kind.DATE for row in sample for k in layout.times if k < len(row))
-    for keys in () if dated else (("year", "month", "day"), ("year", "week"), ("year", "month")):
-        if parts.keys() >= set(keys):
-            return [tuple(parts[key] for key in keys)]
+        names = [time] if time in layout.names else time.split(",")
+        return [tuple(layout.find(name, origin) for name in names)]
+    if not _has_whole_dates(reader) and (parts := _parts_of_a_date(layout.names)):
+        return [parts]
     if not layout.times:
         raise NoTimes(origin)
     return [(column,) for column in layout.times[:3]]
+
+
+def _has_whole_dates(reader: CellReader) -> bool:
+    layout = reader.layout
+    sample = reader.grid.top[layout.header + 1 : layout.header + 9]
+    return any(kind_of(row[k]) is Kind.DATE for row in sample for k in layout.times if k < len(row))
+
+
+def _parts_of_a_date(names: list[str]) -> tuple[int, ...]:
+    columns = {
+        part: k
+        for k, name in enumerate(names)
+        for part, pattern in _PARTS.items()
+        if re.fullmatch(pattern, folded(name))
+    }
+    for parts in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+        if columns.keys() >= set(parts):
+            return tuple(columns[part] for part in parts)
+    return ()
 
 
 def read_time(
