@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -122,75 +123,97 @@ def _without_totals(reader: CellReader, labels: Any, lines: Any) -> Any:
 def long_rows(
     reader: CellReader, columns: Sequence[str], time: str | None, where: Mapping[str, Any], add_up: bool
 ) -> Rows:
-    layout, width = reader.layout, len(reader.layout.names)
     filters, choices = _filters(reader, where), time_columns(reader, time)
-    formulas = {name: read_formula(name, layout, reader.grid.origin) for name in columns}
-    wanted = list(dict.fromkeys(k for each in formulas.values() for k in each.columns)) or _numeric_columns(
-        reader, {*filters, *choices[0]}
-    )
+    formulas = {name: read_formula(name, reader.layout, reader.grid.origin) for name in columns}
+    named = list(dict.fromkeys(k for formula in formulas.values() for k in formula.columns))
+    wanted = named or _numeric_columns(reader, {*filters, *choices[0]})
+    cells, lines = _selected(reader, [*wanted, *itertools.chain(*choices)], filters, add_up)
+
+    choice, times, how = read_time(reader, cells, lines, choices)
+    if time is None and reader.layout.is_guess and len(choice) == 1 and times.dtype.kind != "M":
+        check_guess(reader, choice[0], times, choice[0] in wanted)
+    table = _Table(reader, cells, lines, time_column=choice[0], dated=~np.isnan(times))
+
+    numbers = table.numbers(wanted, drop_text=not columns)
+    values = {name: formula(numbers) for name, formula in formulas.items()} or _by_name(reader.layout.names, numbers)
+    return Rows(times[table.dated], values, lines[table.dated], how)
+
+
+def _selected(
+    reader: CellReader, columns: list[int], filters: Mapping[int, list[Any]], add_up: bool
+) -> tuple[Mapping[int, Any], Any]:
+    """The cells by column; and the lines that pass the filters, less comments and, for a sum, totals."""
+    width = len(reader.layout.names)
     labels = _labels_of_totals(reader, filters) if add_up else []
-    timing, overflow = [k for choice in choices for k in choice], [width] if reader.grid.text else []
-    cells = reader.grid.columns([0, *wanted, *filters, *labels, *timing, *overflow], width)
+    overflow = [width] if reader.grid.text else []
+    cells = reader.grid.columns([0, *columns, *filters, *labels, *overflow], width)
     lines = _chosen(reader, cells, filters, len(cells[0]))
     lines = lines[~by_cell(is_comment, cells[0][lines], bool)]
     for label in labels:
         lines = _without_totals(reader, cells[label], lines)
-    choice, times, how = read_time(reader, cells, lines, choices)
-    if time is None and layout.is_guess and len(choice) == 1 and times.dtype.kind != "M":
-        check_guess(reader, choice[0], times, choice[0] in wanted)
-    read = {column: reader.numbers(cells[column][lines], layout.names[column]) for column in wanted}
-    dated = ~np.isnan(times)
-    if not columns:
-        read = {
-            k: (values, bad) for k, (values, bad) in read.items() if (~np.isnan(values[dated])).sum() > bad[dated].sum()
-        }
-    for line in () if dated.any() else lines[~by_cell(is_missing, cells[choice[0]][lines], bool)][:1]:
-        hint = "Write dates in full, as in 2021-01-31, Jan 2021 or 2021-W04."
-        raise _refuse_cell(reader, line, choice[0], cells[choice[0]][line], "a date or a time", hint)
-    if not (dated.any() and read):
-        raise InputError(
-            f"{reader.grid.origin} has no rows with both a time and a number.",
-            "Name the columns with --time and --column.",
-        )
-    _check_undated(
-        reader,
-        cells[choice[0]],
-        choice[0],
-        lines,
-        dated,
-        np.any([~np.isnan(values) for values, _ in read.values()], axis=0),
-    )
-    for line in lines[dated][~by_cell(is_missing, cells[width][lines[dated]], bool)][:1] if width in cells else ():
-        hint = 'Put quotation marks around a cell that holds the separator, as in "1,234".'
-        raise InputError(f"{reader.grid.origin}, row {line + 1} has more cells than the header.", hint)
-    for column, (_, bad) in read.items():
-        for line in lines[bad & dated][:1]:
-            raise _refuse_cell(reader, line, column, cells[column][line], "a number", _NUMBER_HINT)
-    numbers = {column: values[dated] for column, (values, _) in read.items()}
-    by_name = {
-        layout.names[k] if layout.names.count(layout.names[k]) == 1 else f"column {k + 1}": numbers[k] for k in numbers
-    }
-    return Rows(
-        times[dated], {name: formula(numbers) for name, formula in formulas.items()} or by_name, lines[dated], how
-    )
+    return cells, lines
 
 
-def _check_undated(reader: CellReader, cells: Any, column: int, lines: Any, dated: Any, has_number: Any) -> None:
-    """A footnote is passed over, and a total or a stray row below the table is reported. No data row is lost."""
-    strays, last = [], lines[dated][-1]
-    for line in lines[~dated & has_number][:1000]:
-        text = folded(cells[line])
-        if not (_TOTALS.search(text) or (line > last and not text[:1].isdigit())):
-            raise _refuse_cell(
-                reader,
-                line,
-                column,
-                cells[line],
-                "a date or a time",
-                "Mend the cell, or name another column with --time.",
-            )
-        strays.append(str(line + 1))
-    if strays:
-        reader.notices.append(
-            Notice("rows-left-out", f"Row {listing(strays)} has numbers but no time, like a total, and was left out.")
-        )
+def _by_name(names: list[str], numbers: Mapping[int, Any]) -> dict[str, Any]:
+    return {names[k] if names.count(names[k]) == 1 else f"column {k + 1}": values for k, values in numbers.items()}
+
+
+@dataclass(frozen=True)
+class _Table:
+    """The chosen lines of a table in which time runs down."""
+
+    reader: CellReader
+    cells: Mapping[int, Any]
+    lines: Any
+    time_column: int
+    dated: Any
+    """Whether each line has a time."""
+
+    def numbers(self, columns: list[int], drop_text: bool) -> dict[int, Any]:
+        """Those of the dated lines, once it is sure that no data is lost or misread."""
+        values, unreadable = {}, {}
+        for k in columns:
+            found, bad = self.reader.numbers(self.cells[k][self.lines], self.reader.layout.names[k])
+            is_text = (~np.isnan(found[self.dated])).sum() <= bad[self.dated].sum()
+            if not (drop_text and is_text):
+                values[k], unreadable[k] = found, self.lines[bad & self.dated]
+        self._require_rows(has_numbers=bool(values))
+        self._check_undated(np.any([~np.isnan(found) for found in values.values()], axis=0))
+        self._refuse_overflow()
+        for k, lines in unreadable.items():
+            if len(lines):
+                raise self._refusal(lines[0], k, "a number", _NUMBER_HINT)
+        return {k: found[self.dated] for k, found in values.items()}
+
+    def _refusal(self, line: int, column: int, what: str, hint: str) -> InputError:
+        return _refuse_cell(self.reader, line, column, self.cells[column][line], what, hint)
+
+    def _filled(self, column: int, lines: Any) -> Any:
+        return lines[~by_cell(is_missing, self.cells[column][lines], bool)]
+
+    def _require_rows(self, has_numbers: bool) -> None:
+        if not self.dated.any() and len(written := self._filled(self.time_column, self.lines)):
+            hint = "Write dates in full, as in 2021-01-31, Jan 2021 or 2021-W04."
+            raise self._refusal(written[0], self.time_column, "a date or a time", hint)
+        if not (self.dated.any() and has_numbers):
+            message = f"{self.reader.grid.origin} has no rows with both a time and a number."
+            raise InputError(message, "Name the columns with --time and --column.")
+
+    def _check_undated(self, has_number: Any) -> None:
+        """A footnote is passed over, and a total or a stray row below the table is reported. No data row is lost."""
+        strays, last = [], self.lines[self.dated][-1]
+        for line in self.lines[~self.dated & has_number][:1000]:
+            text = folded(self.cells[self.time_column][line])
+            if not (_TOTALS.search(text) or (line > last and not text[:1].isdigit())):
+                hint = "Mend the cell, or name another column with --time."
+                raise self._refusal(line, self.time_column, "a date or a time", hint)
+            strays.append(str(line + 1))
+        if strays:
+            message = f"Row {listing(strays)} has numbers but no time, like a total, and was left out."
+            self.reader.notices.append(Notice("rows-left-out", message))
+
+    def _refuse_overflow(self) -> None:
+        beyond = len(self.reader.layout.names)
+        if beyond in self.cells and len(long := self._filled(beyond, self.lines[self.dated])):
+            hint = 'Put quotation marks around a cell that holds the separator, as in "1,234".'
+            raise InputError(f"{self.reader.grid.origin}, row {long[0] + 1} has more cells than the header.", hint)
