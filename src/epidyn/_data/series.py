@@ -136,7 +136,22 @@ def _named_sheet(grids: dict[str, Grid], sheet: str | int | None) -> Grid:
     return by_name[key]
 
 
-def _only_series(path: Path, grids: dict[str, Grid], read: Any) -> Data:
+def _only_series(path: Path, grids: dict[str, Grid], read: Callable[[Grid], Data]) -> Data:
+    found, errors = _read_sheets(grids, read)
+    dated = {name: each for name, each in found.items() if each.time.dtype.kind == "M" and len(each.time) > 2}
+    found = dated or found
+    if len(found) == 1:
+        ((name, only),) = found.items()
+        notice = Notice("sheet", f"Of the {len(grids)} sheets, '{name}' was read. Choose another with --sheet.")
+        return replace(only, warnings=(*only.warnings, notice)) if errors else only
+    if len(errors) == 1 and not found:
+        raise errors[0]
+    hint = f"Choose one with --sheet, by name or number: {listing(found or grids, 30)}."
+    raise InputError(f"'{path}' has {len(grids)} sheets.", hint)
+
+
+def _read_sheets(grids: dict[str, Grid], read: Callable[[Grid], Data]) -> tuple[dict[str, Data], list[InputError]]:
+    """The sheets that can be read, and the errors of those others that hold numbers."""
     found, errors = {}, []
     for name, grid in grids.items():
         try:
@@ -144,20 +159,7 @@ def _only_series(path: Path, grids: dict[str, Grid], read: Any) -> Data:
         except InputError as error:
             if any(kind_of(cell) is Kind.NUMBER for row in grid.top[:60] for cell in row):
                 errors.append(error)
-    if len(found) > 1:
-        found = {
-            name: each for name, each in found.items() if each.time.dtype.kind == "M" and len(each.time) > 2
-        } or found
-    if len(found) == 1:
-        ((name, only),) = found.items()
-        message = f"Of the {len(grids)} sheets, '{name}' was read. Choose another with --sheet."
-        return replace(only, warnings=(*only.warnings, *([Notice("sheet", message)] if errors else [])))
-    if len(errors) == 1 and not found:
-        raise errors[0]
-    raise InputError(
-        f"'{path}' has {len(grids)} sheets.",
-        f"Choose one with --sheet, by name or number: {listing(found or grids, 30)}.",
-    )
+    return found, errors
 
 
 def _one_row_each(reader: CellReader, rows: Rows, add_up: bool) -> Data:
