@@ -6,7 +6,7 @@ import contextlib
 import datetime
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,6 +21,7 @@ from epidyn._data.grids import Grid, frame_grid, read_grids
 from epidyn._data.layout import Kind, kind_of
 from epidyn._data.numbers import read_number
 from epidyn._data.rows import Rows, long_rows, wide_rows
+from epidyn._data.shared_times import incomplete_sums, shared_time
 from epidyn._data.table_search import find_layout
 from epidyn._data.time_column import ASSUMED_TIME, NoTimes
 from epidyn._errors import InputError, listing, suggestion
@@ -167,48 +168,25 @@ def _one_row_each(reader: CellReader, rows: Rows, add_up: bool) -> Data:
     if not len(time):
         raise InputError(f"{reader.grid.origin} has no rows with both a time and a number.")
     if counts.max() > 1 and not add_up:
-        raise _shared_time(reader, rows, time[counts.argmax()])
+        raise shared_time(reader, rows, time[counts.argmax()])
     values = {name: np.bincount(positions, series) for name, series in rows.values.items()}
-    notices = list(dict.fromkeys(reader.notices))
-    if counts.min() < counts.max():
-        message = (
-            f"The sums are over {counts.min()} to {counts.max()} rows, so some lack a part; the first is at "
-            f"{time[(counts < counts.max()).argmax()]}."
-        )
-        notices.append(Notice("uneven-sum", message))
-    if counts.max() > 1 and (lost := [name for name, series in values.items() if np.isnan(series).any()]):
-        notices.append(Notice("missing-part", f"Where a part of {listing(lost)} is missing, so is the sum."))
-    notices += hidden_total(rows, positions) if counts.max() > 2 else []
-    header = f"the header in row {reader.layout.header + 1}" if reader.layout.header >= 0 else "no header"
-    account = [f"Read as {reader.grid.form}, with {header}.", f"The times are {rows.how}."]
-    if "," in reader.marks:
-        account.append("The decimal mark is a comma.")
-    if counts.max() > 1:
-        account.append(f"Up to {counts.max()} rows that share a time were added up.")
-    elif (np.diff(positions) < 0).any():
-        account.append("The rows were put in order.")
+    notices = [*dict.fromkeys(reader.notices), *incomplete_sums(time, counts, values)]
+    if counts.max() > 2:
+        notices += hidden_total(rows, positions)
+    account = _account(reader, rows, positions, counts.max())
     return Data(time, values, tuple(account), tuple(notices), _period=reader.period)
 
 
-def _shared_time(reader: CellReader, rows: Rows, time: Any) -> InputError:
-    layout, lines = reader.layout, rows.lines[rows.time == time]
-    sample = reader.grid.top[layout.header + 1 : layout.header + 50]
-    labels = [k for k in range(len(layout.names)) if k not in layout.times][:40]
-    labels.sort(key=lambda k: not any(k < len(row) and kind_of(row[k]) is Kind.TEXT for row in sample))
-    cells = reader.grid.columns(labels[:6], len(layout.names)) if labels else {}
-    kinds = {k: list(dict.fromkeys(map(str, column[lines]))) for k, column in cells.items()}
-    differing = [
-        k for k, found in kinds.items() if len(found) > 1 and any(kind_of(cell) is Kind.TEXT for cell in found)
-    ]
-    if differing:
-        choices = "; ".join(
-            f"{layout.names[k]} is {listing(filter(None, kinds[k]), 6)}".replace(" and ", " or ") for k in differing[:3]
-        )
-        example = f"{layout.names[differing[-1]]}={next(filter(None, kinds[differing[-1]]))}"
-        hint = f"Among them {choices}. Choose with --where, as in --where '{example}', or add them up with --sum."
-    else:
-        hint = "Remove the rows that repeat, choose among them with --where COLUMN=VALUE, or add them up with --sum."
-    return InputError(f"{reader.grid.origin}: rows {listing(map(str, lines + 1), 4)} share the time {time}.", hint)
+def _account(reader: CellReader, rows: Rows, positions: Any, most_added: int) -> Iterator[str]:
+    header = f"the header in row {reader.layout.header + 1}" if reader.layout.header >= 0 else "no header"
+    yield f"Read as {reader.grid.form}, with {header}."
+    yield f"The times are {rows.how}."
+    if "," in reader.marks:
+        yield "The decimal mark is a comma."
+    if most_added > 1:
+        yield f"Up to {most_added} rows that share a time were added up."
+    elif (np.diff(positions) < 0).any():
+        yield "The rows were put in order."
 
 
 def moment(value: Any, like: Any, what: str) -> Any:

@@ -1,0 +1,61 @@
+"""Rows that share a time: how to tell them apart, and what a sum of them lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from epidyn._data.columns import CellReader
+from epidyn._data.layout import Kind, kind_of
+from epidyn._data.rows import Rows
+from epidyn._errors import InputError, listing
+from epidyn._results import Notice
+
+
+def incomplete_sums(time: Any, counts: Any, sums: Mapping[str, Any]) -> Iterator[Notice]:
+    """`counts` is the number of rows that were added at each time."""
+    if counts.min() < counts.max():
+        message = (
+            f"The sums are over {counts.min()} to {counts.max()} rows, so some lack a part; the first is at "
+            f"{time[(counts < counts.max()).argmax()]}."
+        )
+        yield Notice("uneven-sum", message)
+    if counts.max() > 1 and (lost := [name for name, series in sums.items() if np.isnan(series).any()]):
+        yield Notice("missing-part", f"Where a part of {listing(lost)} is missing, so is the sum.")
+
+
+def shared_time(reader: CellReader, rows: Rows, time: Any) -> InputError:
+    lines = rows.lines[rows.time == time]
+    hint = _how_to_choose(_differing_labels(reader, lines))
+    return InputError(f"{reader.grid.origin}: rows {listing(map(str, lines + 1), 4)} share the time {time}.", hint)
+
+
+def _label_columns(reader: CellReader) -> list[int]:
+    """A few columns that may hold labels, those with text first."""
+    layout = reader.layout
+    sample = reader.grid.top[layout.header + 1 : layout.header + 50]
+    columns = [k for k in range(len(layout.names)) if k not in layout.times][:40]
+    columns.sort(key=lambda k: not any(k < len(row) and kind_of(row[k]) is Kind.TEXT for row in sample))
+    return columns[:6]
+
+
+def _differing_labels(reader: CellReader, lines: Any) -> list[tuple[str, list[str]]]:
+    """Each column of text in which these lines differ, with its labels."""
+    names, columns = reader.layout.names, _label_columns(reader)
+    cells = reader.grid.columns(columns, len(names)) if columns else {}
+    found = []
+    for k, column in cells.items():
+        labels = list(dict.fromkeys(map(str, column[lines])))
+        if len(labels) > 1 and Kind.TEXT in map(kind_of, labels):
+            found.append((names[k], list(filter(None, labels))))
+    return found
+
+
+def _how_to_choose(differing: list[tuple[str, list[str]]]) -> str:
+    if not differing:
+        return "Remove the rows that repeat, choose among them with --where COLUMN=VALUE, or add them up with --sum."
+    choices = "; ".join(f"{name} is {listing(labels, 6)}".replace(" and ", " or ") for name, labels in differing[:3])
+    name, labels = differing[-1]
+    return f"Among them {choices}. Choose with --where, as in --where '{name}={labels[0]}', or add them up with --sum."
