@@ -276,3 +276,9 @@ def test_weeks_across_a_new_year():
         read("week,n\n51,1\n52,2\n1,3\n2,4\n")
     with pytest.raises(epidyn.InputError, match="row 2: 'Jan-21'"):
         read("date,n\nJan-21,1\nFeb-21,2\n", time="date")
+
+
+def test_a_label_with_the_word_and_is_offered_as_it_is_written():
+    frame = pandas.DataFrame({"t": [1, 1], "place": ["Trinidad and Tobago", "Peru"], "cases": [3, 4]})
+    with pytest.raises(epidyn.InputError, match="place is Trinidad and Tobago or Peru"):
+        epidyn.data(frame)

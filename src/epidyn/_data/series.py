@@ -86,7 +86,7 @@ def data(
 ) -> Data:
     """Read a file or a pandas frame. `first` and `last` are the command line's --from and --to."""
     if dates not in (None, *ORDERS, "weeks", "months"):
-        raise InputError(f"'{dates}' is not an order of a date.", f"Use {listing(ORDERS)}.".replace(" and ", " or "))
+        raise InputError(f"'{dates}' is not an order of a date.", f"Use {listing(ORDERS, word='or')}.")
     if decimal not in (None, *MARKS):
         raise InputError(f"'{decimal}' is not a decimal mark.", "Use point or comma.")
     names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns or ()))

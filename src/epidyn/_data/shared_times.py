@@ -56,6 +56,6 @@ def _differing_labels(reader: CellReader, lines: Any) -> list[tuple[str, list[st
 def _how_to_choose(differing: list[tuple[str, list[str]]]) -> str:
     if not differing:
         return "Remove the rows that repeat, choose among them with --where COLUMN=VALUE, or add them up with --sum."
-    choices = "; ".join(f"{name} is {listing(labels, 6)}".replace(" and ", " or ") for name, labels in differing[:3])
+    choices = "; ".join(f"{name} is {listing(labels, 6, 'or')}" for name, labels in differing[:3])
     name, labels = differing[-1]
     return f"Among them {choices}. Choose with --where, as in --where '{name}={labels[0]}', or add them up with --sum."
