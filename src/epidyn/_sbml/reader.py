@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from epidyn._model.statements import Compartment, Definition, Event, Parameter
 from epidyn._sbml.document import NAMESPACE, Unsupported, library, open_document
 from epidyn._sbml.events import EventReader
 from epidyn._sbml.mathml import MOST_NODES
-from epidyn._sbml.quantities import Quantities, plain_words
+from epidyn._sbml.quantities import Quantities, Quantity, plain_words
 from epidyn._sbml.timeline import Timeline
 
 KEPT_HEADERS = ("source", "until", "start", "infected")
@@ -39,6 +39,15 @@ def read_sbml(path: Path) -> Model:
         raise InputError(f"{path} uses what epidyn does not support. {error.message}{line}", error.hint) from None
 
 
+@dataclass
+class _Parts:
+    compartments: list[Compartment] = field(default_factory=list)
+    parameters: list[Parameter] = field(default_factory=list)
+    definitions: list[Definition] = field(default_factory=list)
+    set_at_start: dict[str, Expr] = field(default_factory=dict)
+    """The formulas that an event at t = 0 gives to parameters, which are declared with numbers."""
+
+
 class _Assembly:
     def __init__(self, element: Any) -> None:
         self._element, self._quantities = element, Quantities(element)
@@ -47,6 +56,8 @@ class _Assembly:
         self._all, self._flows = self._quantities.all, self._quantities.flows
         self._add_states()
         self._events = self._reader.events(list(element.getListOfEvents()))
+        self._aliases = self._find_aliases()
+        self._unaliased = substituter(self._aliases)
 
     def _add_states(self) -> None:
         """A value that events only record is an output, and one with a past of its own needs a history."""
@@ -58,61 +69,80 @@ class _Assembly:
             if quantity.rule is None and quantity.start is not None and timeline.before(quantity.start).has(TIME):
                 timeline.states.add(name)
 
-    def _aliases(self) -> Callable[[Expr], Expr]:
+    def _find_aliases(self) -> dict[Expr, Expr]:
         """COPASI names the first value of each parameter that it refers to. Where that never changes, one name does."""
         timeline, found = self._timeline, {}
         for name, quantity in list(self._all.items()):
             fixed = not timeline.changing_in(symbol(name)) and quantity.rule is None and not timeline.is_set_late(name)
             if fixed and quantity.description.startswith("Initial for") and getattr(quantity.start, "is_Symbol", False):
                 found[symbol(name)] = timeline.at_start(quantity.start)
-        self._left_out = {alias.name for alias, meaning in found.items() if meaning not in found}
-        return substituter({alias: meaning for alias, meaning in found.items() if alias.name in self._left_out})
+        return {alias: meaning for alias, meaning in found.items() if meaning not in found}
 
     def model(self) -> Model:
-        timeline, unaliased = self._timeline, self._aliases()
-
-        def written(expression: Expr) -> Expr:
-            if _size(found := unaliased(timeline.without_rates(expression))) > MOST_NODES:
-                raise Unsupported(f"mathematics of more than {MOST_NODES:,} parts")
-            return found
-
-        parts = [e for q in self._all.values() for e in (q.start, q.rule, q.rate) if e is not None]
-        used = names_in(*parts, *(e for event in self._events for e in (event.time, *dict(event.assignments).values())))
-        skipped = self._left_out | (self._quantities.reaction_names() - used)
-        compartments, parameters, definitions, late = [], [], [], []
+        parts, skipped = _Parts(), self._unneeded()
         for name, quantity in self._all.items():
-            words, own = quantity.description, symbol(name)
-            if name in skipped or (quantity.start is None is quantity.rule and name not in used | timeline.states):
-                continue
-            if quantity.rule is not None:
-                definitions.append(Definition(name, written(quantity.rule), words))
-                continue
-            first, start = timeline.first(own), written(timeline.at_start(quantity.start))
-            if name in timeline.states:
-                past = timeline.before(own) if timeline.has_lags and timeline.before(own).has(TIME) else None
-                rate = None if quantity.rate is None else written(quantity.rate)
-                compartments.append(Compartment(name, start, rate, past, description=words))
-            elif start.is_number or timeline.is_set_late(name):
-                parameters.append(Parameter(name, first, description=words))
-                if not start.is_number:
-                    late.append((name, start))
-            else:
-                definitions.append(Definition(name, start, words))
-        fixed = substituter({symbol(name): timeline.first(symbol(name)) for name, _ in late})
-        events = ([Event(ZERO, tuple(late))] if late else []) + [
-            Event(fixed(written(event.time)), tuple((n, written(value)) for n, value in event.assignments))
-            for event in self._events
-        ]
-        clock = Compartment(self._quantities.fresh("clock"), ZERO, ONE, description="the file has no state of its own")
+            if name not in skipped:
+                self._declare(name, quantity, parts)
+        events = self._written_events(parts.set_at_start)
         return Model(
-            tuple(compartments) or (clock,),
-            tuple(parameters),
-            tuple(definitions),
-            tuple(replace(flow, rate=written(flow.rate)) for flow in self._flows),
-            tuple(events),
+            tuple(parts.compartments) or (self._clock(),),
+            tuple(parts.parameters),
+            tuple(parts.definitions),
+            tuple(replace(flow, rate=self._written(flow.rate)) for flow in self._flows),
+            events,
             title=plain_words(self._element.getName() or self._element.getId()),
             unit=_unit(self._element),
         )
+
+    def _written(self, expression: Expr) -> Expr:
+        found = self._unaliased(self._timeline.without_rates(expression))
+        if _size(found) > MOST_NODES:
+            raise Unsupported(f"mathematics of more than {MOST_NODES:,} parts")
+        return found
+
+    def _unneeded(self) -> set[str]:
+        """Aliases; and reactions, and quantities without a value, that nothing refers to."""
+        formulas = [e for q in self._all.values() for e in (q.start, q.rule, q.rate) if e is not None]
+        for event in self._events:
+            formulas += [event.time, *dict(event.assignments).values()]
+        valueless = {name for name, q in self._all.items() if q.start is None and q.rule is None}
+        optional = self._quantities.reaction_names() | (valueless - self._timeline.states)
+        return {alias.name for alias in self._aliases} | (optional - names_in(*formulas))
+
+    def _declare(self, name: str, quantity: Quantity, parts: _Parts) -> None:
+        timeline, words = self._timeline, quantity.description
+        if quantity.rule is not None:
+            parts.definitions.append(Definition(name, self._written(quantity.rule), words))
+            return
+        first, start = timeline.first(symbol(name)), self._written(timeline.at_start(quantity.start))
+        if name in timeline.states:
+            history = self._history(name)
+            rate = None if quantity.rate is None else self._written(quantity.rate)
+            parts.compartments.append(Compartment(name, start, rate, history, description=words))
+        elif start.is_number:
+            parts.parameters.append(Parameter(name, first, description=words))
+        elif timeline.is_set_late(name):
+            parts.parameters.append(Parameter(name, first, description=words))
+            parts.set_at_start[name] = start
+        else:
+            parts.definitions.append(Definition(name, start, words))
+
+    def _history(self, name: str) -> Expr | None:
+        if not self._timeline.has_lags:
+            return None
+        past = self._timeline.before(symbol(name))
+        return past if past.has(TIME) else None
+
+    def _written_events(self, set_at_start: dict[str, Expr]) -> tuple[Event, ...]:
+        fixed = substituter({symbol(name): self._timeline.first(symbol(name)) for name in set_at_start})
+        events = [Event(ZERO, tuple(set_at_start.items()))] if set_at_start else []
+        for event in self._events:
+            time = fixed(self._written(event.time))
+            events.append(Event(time, tuple((name, self._written(value)) for name, value in event.assignments)))
+        return tuple(events)
+
+    def _clock(self) -> Compartment:
+        return Compartment(self._quantities.fresh("clock"), ZERO, ONE, description="the file has no state of its own")
 
     def text(self, file: str) -> str:
         renamed = [f"{old} is called {new} here." for old, new in self._quantities.names.items() if old != new]
