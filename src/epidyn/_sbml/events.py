@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 
@@ -31,6 +31,30 @@ class _Firing:
     priority: Expr | None
 
 
+class _Bound(NamedTuple):
+    time: Expr
+    is_strict: bool
+
+
+@dataclass(frozen=True)
+class _Window:
+    """The span of time in which a trigger is true, if its `guards` on the parameters hold."""
+
+    guards: list[Expr]
+    starts: list[_Bound]
+    ends: list[_Bound]
+    opens_strictly: bool
+    is_open_at_zero: bool
+
+    @property
+    def opening(self) -> Expr:
+        return ZERO if self.is_open_at_zero else sympy.Max(*(start.time for start in self.starts))
+
+    def still_open(self, time: Expr) -> Expr:
+        in_time = (time < end.time if end.is_strict or self.opens_strictly else time <= end.time for end in self.ends)
+        return sympy.And(*self.guards, *in_time)
+
+
 class EventReader:
     def __init__(self, quantities: Quantities, timeline: Timeline) -> None:
         self._quantities, self._timeline, self._first = quantities, timeline, timeline.first
@@ -53,68 +77,70 @@ class EventReader:
         return expression
 
     def _firing(self, element: Any, count: int) -> _Firing | None:
-        name, math = element.getId() or element.getName() or f"number {count}", self._quantities.math
-        trigger = element.getTrigger()
+        name, trigger = element.getId() or element.getName() or f"number {count}", element.getTrigger()
         if trigger is None or not trigger.isSetMath():
             self.remarks.append(f"The event {name} has no trigger, so it never fires.")
             return None
-        condition = self._constant(
-            as_condition(math.read(trigger.getMath(), {})), f"an event ({name}) whose trigger", True
-        )
-        delay = math(element.getDelay().getMath()) if element.isSetDelay() and element.getDelay().isSetMath() else ZERO
-        ranked = element.isSetPriority() and element.getPriority().isSetMath()
-        priority = (
-            self._constant(math(element.getPriority().getMath()), f"an event ({name}) whose priority")
-            if ranked
-            else None
-        )
-        guards, starts, ends = self._window(self._timeline.expanded(condition), name)
-        time, strict = max(starts, key=lambda start: (self._first(start[0]), start[1]), default=(-sympy.S.One, False))
-        already = self._first(time) < 0 or (self._first(time) == 0 and not strict)
-        if condition == sympy.false or (already and trigger.getInitialValue()):
+        condition = as_condition(self._quantities.math.read(trigger.getMath(), {}))
+        self._constant(condition, f"an event ({name}) whose trigger", timed=True)
+        delay, priority = self._delay(element), self._priority(element, name)
+        window = self._window(self._timeline.expanded(condition), name)
+        if condition == sympy.false or (window.is_open_at_zero and trigger.getInitialValue()):
             self.remarks.append(f"The trigger of the event {name} never turns from false to true, so it never fires.")
             return None
-        time = ZERO if already else sympy.Max(*(start for start, _ in starts))
+        time = window.opening
         delay = self._constant(delay.xreplace({TIME: time}), f"an event ({name}) whose delay")
-        due = time if trigger.getPersistent() else time + delay
-        fires = sympy.And(*guards, *(due < end if open_end or strict else due <= end for end, open_end in ends))
-        values = {
-            target: sympy.Piecewise((value, fires), (symbol(target), True))
-            for target, value in self._assignments(element, name)
-        }
-        seen = strict and bool(values.keys() & self._timeline.states)
-        return _Firing(
-            name, time + _JUST_AFTER * int(seen), delay, values, element.getUseValuesFromTriggerTime(), priority
+        fires = window.still_open(time if trigger.getPersistent() else time + delay)
+        values = dict(self._assignments(element, name, fires))
+        if window.opens_strictly and values.keys() & self._timeline.states:
+            time += _JUST_AFTER
+        return _Firing(name, time, delay, values, element.getUseValuesFromTriggerTime(), priority)
+
+    def _delay(self, element: Any) -> Expr:
+        is_set = element.isSetDelay() and element.getDelay().isSetMath()
+        return self._quantities.math(element.getDelay().getMath()) if is_set else ZERO
+
+    def _priority(self, element: Any, name: str) -> Expr | None:
+        if not (element.isSetPriority() and element.getPriority().isSetMath()):
+            return None
+        return self._constant(
+            self._quantities.math(element.getPriority().getMath()), f"an event ({name}) whose priority"
         )
 
-    def _window(
-        self, condition: Expr, name: str
-    ) -> tuple[list[Expr], list[tuple[Expr, bool]], list[tuple[Expr, bool]]]:
-        """Its conditions on parameters, and the times after and before which it is true, each strict or not."""
+    def _window(self, condition: Expr, name: str) -> _Window:
         guards, starts, ends = [], [], []
         for part in sympy.And.make_args(condition):
             if not part.has(TIME):
                 guards.append(part)
                 continue
-            gap = part.lhs - part.rhs if part.is_Relational and part.rel_op != "!=" else TIME**2
-            if (slope := gap.diff(TIME)).has(TIME) or not gap.is_polynomial(TIME) or self._first(slope) == 0:
-                raise Unsupported(f"an event ({name}) whose trigger is not one span of time", "Write it as time > T.")
-            bound = (-gap.xreplace({TIME: ZERO}) / slope, "=" not in part.rel_op)
-            rising = (">" in part.rel_op) == (self._first(slope) > 0)
-            if rising or part.rel_op == "==":
+            bound, is_lower = self._bound(part, name)
+            if is_lower or part.rel_op == "==":
                 starts.append(bound)
-            if not rising or part.rel_op == "==":
+            if not is_lower or part.rel_op == "==":
                 ends.append(bound)
-        return guards, starts, ends
+        latest, is_strict = max(((self._first(time), strict) for time, strict in starts), default=(-1, False))
+        is_open_at_zero = bool(latest < 0 or (latest == 0 and not is_strict))
+        return _Window(guards, starts, ends, is_strict, is_open_at_zero)
 
-    def _assignments(self, element: Any, name: str) -> Iterator[tuple[str, Expr]]:
+    def _bound(self, relation: Expr, name: str) -> tuple[_Bound, bool]:
+        """The time at which a relation changes, and whether it holds after that."""
+        if relation.is_Relational and relation.rel_op != "!=":
+            gap = relation.lhs - relation.rhs
+            slope = gap.diff(TIME)
+            if not slope.has(TIME) and gap.is_polynomial(TIME) and self._first(slope) != 0:
+                bound = _Bound(-gap.xreplace({TIME: ZERO}) / slope, is_strict="=" not in relation.rel_op)
+                return bound, (">" in relation.rel_op) == (self._first(slope) > 0)
+        raise Unsupported(f"an event ({name}) whose trigger is not one span of time", "Write it as time > T.")
+
+    def _assignments(self, element: Any, name: str, fires: Expr) -> Iterator[tuple[str, Expr]]:
         quantities = self._quantities
         given = {quantities.names[a.getVariable()]: a for a in element.getListOfEventAssignments() if a.isSetMath()}
         for variable, assignment in given.items():
             target, size = quantities.amounts.get(variable, (variable, sympy.S.One))
             if self._timeline.changing_in(size) & given.keys():
                 raise Unsupported(f"an event ({name}) that sets both a concentration and its compartment's size")
-            yield target, self._timeline.without_rates(quantities.math(assignment.getMath())) * size
+            value = self._timeline.without_rates(quantities.math(assignment.getMath())) * size
+            yield target, sympy.Piecewise((value, fires), (symbol(target), True))
 
     def _reads(self, firing: _Firing) -> set[str]:
         return set().union(*map(self._timeline.changing_in, firing.values.values()))
@@ -122,16 +148,16 @@ class EventReader:
     def _time(self, firing: _Firing) -> Expr:
         return self._first(firing.triggered + firing.delay)
 
+    def _reads_stale_values(self, firing: _Firing, firings: list[_Firing]) -> bool:
+        """Whether what it reads at its trigger may have changed by the time that it acts."""
+        rivals = [other for other in firings if other is not firing and self._time(other) == self._time(firing)]
+        reads = self._reads(firing)
+        is_overtaken = any(reads & rival.values.keys() for rival in rivals)
+        return bool(firing.values_from_trigger and reads and (firing.delay != 0 or is_overtaken))
+
     def _saved(self, firing: _Firing, firings: list[_Firing]) -> tuple[Event | None, _Firing]:
         """Values that are taken when the event is triggered, and used after something has changed, are kept aside."""
-        rivals = {
-            n
-            for other in firings
-            if other is not firing and self._time(other) == self._time(firing)
-            for n in other.values
-        }
-        reads = self._reads(firing)
-        if not (firing.values_from_trigger and reads and (firing.delay != 0 or reads & rivals)):
+        if not self._reads_stale_values(firing, firings):
             return None, firing
         if any(isinstance(value, sympy.Piecewise) and value.has(symbol(n)) for n, value in firing.values.items()):
             raise Unsupported(f"a conditional event ({firing.name}) that uses values from the time of its trigger")
