@@ -16,6 +16,8 @@ from epidyn._model.statements import Flow
 from epidyn._sbml.document import Unsupported
 from epidyn._sbml.mathml import MathReader
 
+_RESERVED = {*RESERVED, "in"}
+
 
 @dataclass
 class Quantity:
@@ -40,26 +42,38 @@ def _value(is_set: bool, number: float) -> Expr | None:
     return exact(number) if is_set and math.isfinite(number) else None
 
 
+def _initial_value(species: Any, size: Expr, is_amount: bool) -> Expr | None:
+    if (amount := _value(species.isSetInitialAmount(), species.getInitialAmount())) is not None:
+        return amount if is_amount else amount / size
+    if (density := _value(species.isSetInitialConcentration(), species.getInitialConcentration())) is not None:
+        return density * size if is_amount else density
+    return None
+
+
+def _named_references(model: Any) -> list[Any]:
+    """The reactants and products whose stoichiometry has an identifier."""
+    sides = [side for r in model.getListOfReactions() for side in (r.getListOfReactants(), r.getListOfProducts())]
+    return [reference for side in sides for reference in side if reference.isSetId()]
+
+
+def _identifiers(model: Any, references: list[Any]) -> list[str]:
+    elements = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()]
+    ids = [each.getId() for each in (*elements, *references, *model.getListOfReactions())]
+    if twice := [name for name, count in Counter(ids).items() if count > 1]:
+        raise Unsupported(f"the identifier '{twice[0]}' for two things", "Rename one.")
+    return ids
+
+
 class Quantities:
     """A species has the meaning that it has in the file's mathematics: a concentration, unless it is only an amount."""
 
     def __init__(self, model: Any) -> None:
         self._model = model
-        reactions = list(model.getListOfReactions())
-        self._references = [
-            each for r in reactions for each in (*r.getListOfReactants(), *r.getListOfProducts()) if each.isSetId()
-        ]
-        elements = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()]
-        ids = [each.getId() for each in (*elements, *self._references, *reactions)]
-        if twice := [name for name, count in Counter(ids).items() if count > 1]:
-            raise Unsupported(f"the identifier '{twice[0]}' for two things", "Rename one.")
-        self._taken = {*ids, *RESERVED, "in"}
-        self.names = {name: self.fresh(name) if name in RESERVED or name == "in" else name for name in ids}
-        self.assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
-        self._starts = {each.getSymbol(): each for each in model.getListOfInitialAssignments() if each.isSetMath()}
-        self._rules = {each.getVariable(): each for each in model.getListOfRules() if each.isSetMath()}
-        if unknown := (self._starts.keys() | self._rules.keys() | self.assigned) - self.names.keys():
-            raise Unsupported(f"an assignment to '{min(unknown)}', which it does not define", "Define it.")
+        self._references = _named_references(model)
+        ids = _identifiers(model, self._references)
+        self._taken = {*ids, *_RESERVED}
+        self.names = {name: self.fresh(name) if name in _RESERVED else name for name in ids}
+        self._read_assignments()
         self.meanings = {name: symbol(own) for name, own in self.names.items()}
         # A vessel of size 1 would only clutter every rate.
         self.meanings |= {c.getId(): ONE for c in model.getListOfCompartments() if self._is_unit(c)}
@@ -68,7 +82,15 @@ class Quantities:
         self.amounts: dict[str, tuple[str, Expr]] = {}
         """For a concentration in a vessel that changes size: the amount that stands for it, and the size."""
         self._collect()
-        self.flows = [flow for reaction in reactions for flow in self._flows(reaction)]
+        self.flows = [flow for reaction in model.getListOfReactions() for flow in self._flows(reaction)]
+
+    def _read_assignments(self) -> None:
+        model = self._model
+        self.assigned = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments()}
+        self._starts = {each.getSymbol(): each for each in model.getListOfInitialAssignments() if each.isSetMath()}
+        self._rules = {each.getVariable(): each for each in model.getListOfRules() if each.isSetMath()}
+        if unknown := (self._starts.keys() | self._rules.keys() | self.assigned) - self.names.keys():
+            raise Unsupported(f"an assignment to '{min(unknown)}', which it does not define", "Define it.")
 
     def fresh(self, wish: str) -> str:
         while wish in self._taken:
@@ -117,12 +139,7 @@ class Quantities:
 
     def _add_species(self, species: Any) -> None:
         name, size, is_amount = self.names[species.getId()], self._size(species), self._is_amount(species)
-        start = None
-        if (amount := _value(species.isSetInitialAmount(), species.getInitialAmount())) is not None:
-            start = amount if is_amount else amount / size
-        elif (density := _value(species.isSetInitialConcentration(), species.getInitialConcentration())) is not None:
-            start = density * size if is_amount else density
-        quantity = self._add(species, start, True)
+        quantity = self._add(species, _initial_value(species, size, is_amount), is_species=True)
         if size == 1:
             return
         other = self.fresh(f"{name}_{'concentration' if is_amount else 'amount'}")
@@ -154,21 +171,29 @@ class Quantities:
         changes: dict[str, Expr] = {}
         for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
             for reference in references:
-                species = self._model.getSpecies(reference.getSpecies())
-                plain = not reference.isSetId() or reference.isSetStoichiometryMath()
-                count = self._stoichiometry(reference) if plain else self.meanings[reference.getId()]
-                if species is None or count is None:
-                    raise Unsupported(f"a reaction with an undefined species or stoichiometry ('{reaction.getId()}')")
-                if species.getBoundaryCondition() or species.getConstant():
-                    continue
-                if species.getId() in self._rules:
-                    raise Unsupported(f"both a rule and a reaction for '{species.getId()}'", "Keep one of the two.")
-                factor = self.meanings.get(species.getConversionFactor() or self._model.getConversionFactor(), ONE)
-                name = self.names[species.getId()]
-                size = ONE if self._is_amount(species) or name in self.amounts else self._size(species)
-                name = self.amounts.get(name, (name,))[0]
-                changes[name] = changes.get(name, 0) + sign * count * factor / size
+                species, count = self._participant(reference, reaction)
+                if not (species.getBoundaryCondition() or species.getConstant()):
+                    name, change = self._change(species, sign * count)
+                    changes[name] = changes.get(name, 0) + change
         return {name: change for name, change in changes.items() if change != 0}
+
+    def _participant(self, reference: Any, reaction: Any) -> tuple[Any, Expr]:
+        species = self._model.getSpecies(reference.getSpecies())
+        is_named = reference.isSetId() and not reference.isSetStoichiometryMath()
+        count = self.meanings[reference.getId()] if is_named else self._stoichiometry(reference)
+        if species is None or count is None:
+            raise Unsupported(f"a reaction with an undefined species or stoichiometry ('{reaction.getId()}')")
+        return species, count
+
+    def _change(self, species: Any, count: Expr) -> tuple[str, Expr]:
+        """The quantity that stands for a species, and what `count` more of the species adds to it."""
+        if species.getId() in self._rules:
+            raise Unsupported(f"both a rule and a reaction for '{species.getId()}'", "Keep one of the two.")
+        amount = count * self.meanings.get(species.getConversionFactor() or self._model.getConversionFactor(), ONE)
+        name = self.names[species.getId()]
+        if name in self.amounts:
+            return self.amounts[name][0], amount
+        return name, amount if self._is_amount(species) else amount / self._size(species)
 
     def _flows(self, reaction: Any) -> Iterator[Flow]:
         rate, changes, words = self._rate(reaction), self._changes_by(reaction), _described(reaction)
