@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import Any
 from xml.sax.saxutils import quoteattr
 
@@ -38,22 +39,24 @@ _CONSTANTS = {
 
 def write_sbml(model: Model) -> tuple[str, list[Notice]]:
     """The file, and what could not be carried over as it is."""
-    if (
-        model.order is not None
-        and Evaluator(model.equations.constant_values())(model.equations.expand(model.order)) != 1
-    ):
+    equations = model.equations
+    if model.order is not None and Evaluator(equations.constant_values())(equations.expand(model.order)) != 1:
         hint = "Set the order to 1 for the ordinary model, or keep the .epi file."
         raise InputError("SBML cannot express a Caputo derivative, so this model cannot be exported.", hint)
     export = _Export(model)
-    notices = [
-        Notice(
-            "count-as-total", f"SBML has no count for each interval, so {name} is exported as a running total, {new}."
-        )
-        for name, new in export.totals.items()
-    ]
-    notices += [
-        Notice("renamed", f"{old} is called {new} in SBML.") for old, new in export.ids.items() if not old.isascii()
-    ]
+    return library().writeSBMLToString(export.document), [*_renamings(export), *_omissions(model)]
+
+
+def _renamings(export: _Export) -> Iterator[Notice]:
+    for name, new in export.totals.items():
+        message = f"SBML has no count for each interval, so {name} is exported as a running total, {new}."
+        yield Notice("count-as-total", message)
+    for name, new in export.ids.items():
+        if not name.isascii():
+            yield Notice("renamed", f"{name} is called {new} in SBML.")
+
+
+def _omissions(model: Model) -> Iterator[Notice]:
     extras = {
         "ranges": any(entry.range for entry in model.parameters) or any(entry.range for entry in model.compartments),
         "claims": model.claims,
@@ -61,8 +64,7 @@ def write_sbml(model: Model) -> tuple[str, list[Notice]]:
         "order of 1": model.order is not None,
     }
     if lost := [name for name, present in extras.items() if present]:
-        notices.append(Notice("not-exported", f"SBML has no place for the model's {listing(lost)}."))
-    return library().writeSBMLToString(export.document), notices
+        yield Notice("not-exported", f"SBML has no place for the model's {listing(lost)}.")
 
 
 class _Export:
@@ -104,27 +106,39 @@ class _Export:
         if node == TIME or node in _CONSTANTS:
             return self._node(_CONSTANTS.get(node, "NAME_TIME"))
         if node.is_Symbol:
-            self._mentioned.add(node.name)
-            (leaf := self._node("NAME")).setName(self.ids[node.name])
-            return leaf
+            return self._name(node.name)
         if node.is_Rational:
-            if not _is_short(node) and max(abs(node.p), node.q) < 10**15:
-                return self._node("DIVIDE", self._math(sympy.Integer(node.p)), self._math(sympy.Integer(node.q)))
-            (leaf := self._node("REAL")).setValue(float(as_float(node)))
-            return leaf
+            return self._number(node)
         if isinstance(node, sympy.Piecewise):
-            return self._node(
-                "FUNCTION_PIECEWISE", *map(self._math, [part for pair in node.args for part in pair][:-1])
-            )
-        if isinstance(node, sympy.ITE | sympy.re | sympy.im):
-            return self._math(
-                node.to_nnf() if isinstance(node, sympy.ITE) else node.args[0] * isinstance(node, sympy.re)
-            )
-        below = [1 / f for f in sympy.Mul.make_args(node) if f.is_Pow and f.exp.is_Number and f.exp < 0]
-        if below:
-            above = sympy.Mul(*(f for f in sympy.Mul.make_args(node) if 1 / f not in below), ONE)
-            return self._node("DIVIDE", self._math(above), self._math(sympy.Mul(*below)))
-        return self._node(_OPERATORS[node.func], *map(self._math, node.args))
+            # The last condition is always true, and MathML leaves it out.
+            parts = [part for pair in node.args for part in pair][:-1]
+            return self._node("FUNCTION_PIECEWISE", *map(self._math, parts))
+        if isinstance(node, sympy.ITE):
+            return self._math(node.to_nnf())
+        if isinstance(node, sympy.re | sympy.im):
+            return self._math(node.args[0] if isinstance(node, sympy.re) else ZERO)
+        return self._operation(node)
+
+    def _name(self, name: str) -> Any:
+        self._mentioned.add(name)
+        leaf = self._node("NAME")
+        leaf.setName(self.ids[name])
+        return leaf
+
+    def _number(self, number: Expr) -> Any:
+        if not _is_short(number) and max(abs(number.p), number.q) < 10**15:
+            return self._node("DIVIDE", self._math(sympy.Integer(number.p)), self._math(sympy.Integer(number.q)))
+        leaf = self._node("REAL")
+        leaf.setValue(float(as_float(number)))
+        return leaf
+
+    def _operation(self, node: Expr) -> Any:
+        factors = sympy.Mul.make_args(node)
+        below = [1 / f for f in factors if f.is_Pow and f.exp.is_Number and f.exp < 0]
+        if not below:
+            return self._node(_OPERATORS[node.func], *map(self._math, node.args))
+        above = sympy.Mul(*(f for f in factors if 1 / f not in below), ONE)
+        return self._node("DIVIDE", self._math(above), self._math(sympy.Mul(*below)))
 
     def _describe(self) -> None:
         model, element = self._model, self._element
