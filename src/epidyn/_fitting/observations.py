@@ -75,21 +75,32 @@ def _read(
         raise InputError("There is no data.", "Give a file, or add a line such as 'data: cases.csv' to the model.")
     listed = reading.pop("columns", None)
     listed = [listed] if isinstance(listed, str) else list(listed or ())
+    columns = _stated_columns(model, observe or {}, listed)
+    table = _table(source, list(columns.values()) or listed, reading)
+    return table, columns or _columns_of_equal_name(model, table)
+
+
+def _stated_columns(model: Model, observe: Mapping[str, str | None], listed: list[str]) -> dict[str, str]:
+    """From `observe` or the model's file. Listed columns replace those, one for one, unless `observe` names any."""
     wanted = dict(observe or {entry.name: entry.column for entry in model.observations})
-    if len(wanted) == len(listed) and not any((observe or {}).values()):
+    if len(wanted) == len(listed) and not any(observe.values()):
         wanted = dict(zip(wanted, listed, strict=True))
-    columns = {name: column or name for name, column in wanted.items()}
-    for name in columns:
+    for name in wanted:
         require_output(model, name)
-    if isinstance(source, Data):
-        if given := [key for key, value in reading.items() if value]:
-            raise InputError(
-                f"The data has already been read, so {listing(given)} cannot apply.", "Pass it to epidyn.data instead."
-            )
-        table = source
-    else:
-        table = series.data(source, list(columns.values()) or listed, **reading)
-    columns = columns or {
+    return {name: column or name for name, column in wanted.items()}
+
+
+def _table(source: Any, columns: list[str], reading: dict[str, Any]) -> Data:
+    if not isinstance(source, Data):
+        return series.data(source, columns, **reading)
+    if given := [key for key, value in reading.items() if value]:
+        message = f"The data has already been read, so {listing(given)} cannot apply."
+        raise InputError(message, "Pass it to epidyn.data instead.")
+    return source
+
+
+def _columns_of_equal_name(model: Model, table: Data) -> dict[str, str]:
+    columns = {
         name: column for name in output_names(model) for column in table.values if folded(column) == folded(name)
     }
     if not columns:
@@ -98,7 +109,7 @@ def _read(
             f"The columns are {listing(table.values)}."
         )
         raise InputError("No column is matched with a quantity of the model.", hint)
-    return table, columns
+    return columns
 
 
 def _with_absent_periods(begins: Any, ends: Any, values: dict[str, Array]) -> tuple[Any, dict[str, Array]]:
@@ -114,47 +125,64 @@ def match(
     model: Model, source: Any, observe: Mapping[str, str | None] | None, start: Any, reading: dict[str, Any]
 ) -> Matched:
     table, columns = _read(model, source, observe, dict(reading))
-    is_dated = table.time.dtype.kind == "M"
-    stated = model.start if start is None and is_dated else start
-    origin: Any = (
-        series.moment(stated, table.time, "--start") if stated is not None else table.time[0] if is_dated else 0.0
-    )
-    if is_dated and model.start not in (None, origin.astype(datetime.date)) and depends_on_start(model):
-        raise InputError("The model gives times as dates, so --start cannot move it.", "Change its 'start:' line.")
-    model = replace(model, start=origin.astype(datetime.date)) if is_dated else model
+    model, origin = _with_origin(model, table, start)
     values = {name: np.array(table[column]) for name, column in columns.items()}
     # What is counted in a week or a month has happened only by its end.
     counted = any(c.name in values for c in model.counts) or any(map(is_running_total, values.values()))
     period = table._period if counted else None
     matched = Matched(model, table, columns, Observations(table.time, {}, 0.0), origin, list(table.warnings), period)
-    moments, previous = (
-        period_end(table.time, period),
-        None if table._previous is None else period_end(table._previous, period),
-    )
+    rows = _from_the_start(matched, *_in_model_time(matched, values))
+    _drop_early_counts(matched, rows)
+    if empty := [columns[name] for name, each in rows.values.items() if np.isnan(each).all()]:
+        message = f"There are no values of {listing(empty)} in the rows that are used."
+        raise InputError(message, "Check --where, --from and --to.")
+    return replace(matched, observations=replace(rows, opening=max(rows.opening, 0.0)))
+
+
+def _with_origin(model: Model, table: Data, start: Any) -> tuple[Model, Any]:
+    """The time in the data at which t = 0, and the model with that as its start if it is a date."""
+    if table.time.dtype.kind != "M":
+        return model, 0.0 if start is None else series.moment(start, table.time, "--start")
+    stated = model.start if start is None else start
+    origin = table.time[0] if stated is None else series.moment(stated, table.time, "--start")
+    date = origin.astype(datetime.date)
+    if model.start not in (None, date) and depends_on_start(model):
+        raise InputError("The model gives times as dates, so --start cannot move it.", "Change its 'start:' line.")
+    return replace(model, start=date), origin
+
+
+def _in_model_time(matched: Matched, values: dict[str, Array]) -> tuple[Array, dict[str, Array], float | None]:
+    """The times of the rows, their values, and the time before the first row if that is known."""
+    table, period = matched.data, matched.period
+    moments = period_end(table.time, period)
+    previous = None if table._previous is None else period_end(table._previous, period)
     if period and not table._are_rises:
         moments, values = _with_absent_periods(table.time, moments, values)
         previous = table.time[0]
-    time = matched.model_time(moments)
-    if not (kept := time >= 0).any():
-        raise InputError(f"All the data lie before the start, {origin}.", "Give an earlier one with --start.")
-    if not kept.all():
-        matched.warnings.append(
-            Notice("before-start", f"The rows before the start, {origin}, were left out: {(~kept).sum():,} in all.")
-        )
-    earlier = time[~kept][-1:] if not kept.all() else [] if previous is None else [matched.model_time(previous)]
-    time, values = time[kept], {name: each[kept] for name, each in values.items()}
-    opening = (
-        float(earlier[0]) if len(earlier) else time[0] - (np.median(np.diff(time)[:20]) if len(time) > 1 else time[0])
-    )
-    counts = [count.name for count in model.counts if count.name in values and np.isfinite(values[count.name][0])]
+    return matched.model_time(moments), values, None if previous is None else float(matched.model_time(previous))
+
+
+def _from_the_start(matched: Matched, time: Array, values: dict[str, Array], previous: float | None) -> Observations:
+    early = time < 0
+    if early.all():
+        raise InputError(f"All the data lie before the start, {matched.origin}.", "Give an earlier one with --start.")
+    if early.any():
+        message = f"The rows before the start, {matched.origin}, were left out: {early.sum():,} in all."
+        matched.warnings.append(Notice("before-start", message))
+        previous = float(time[early][-1])
+    time = time[~early]
+    if previous is None:
+        previous = time[0] - np.median(np.diff(time)[:20]) if len(time) > 1 else 0.0
+    return Observations(time, {name: each[~early] for name, each in values.items()}, previous)
+
+
+def _drop_early_counts(matched: Matched, rows: Observations) -> None:
+    """The model cannot count what happened before its start."""
+    counts = [c.name for c in matched.model.counts if c.name in rows.values and np.isfinite(rows.values[c.name][0])]
     # A month is not always the same length, so a first interval may overhang the start a little.
-    if counts and (opening < -0.1 * (time[0] - opening) or time[0] == 0):
+    overhangs = rows.opening < -0.1 * (rows.time[0] - rows.opening) or rows.time[0] == 0
+    if counts and overhangs:
         message = f"The first row of {listing(counts)} counts from before the start, and was left out."
         matched.warnings.append(Notice("first-count", f"{message} An earlier --start takes it in."))
         for name in counts:
-            values[name][0] = np.nan
-    if empty := [columns[name] for name, each in values.items() if np.isnan(each).all()]:
-        raise InputError(
-            f"There are no values of {listing(empty)} in the rows that are used.", "Check --where, --from and --to."
-        )
-    return replace(matched, observations=Observations(time, values, max(opening, 0.0)))
+            rows.values[name][0] = np.nan
