@@ -122,11 +122,7 @@ def fit(
     matched = match(ordered, data, observe, start, reading)
     whole = _usable(matched, noise)
     used = whole if holdout is None else _before(matched, whole, holdout)
-    if used.count <= len(names) + len(used.values) or any(np.isnan(each).all() for each in used.values.values()):
-        raise InputError(
-            f"{used.count} data points are too few for {len(names)} free values.",
-            "Use more rows, or free fewer values.",
-        )
+    _require_enough(used, len(names))
     likelihood, workers = Likelihood(matched.model, used, scales, noise), Workers(threads, scheduler)
     given = np.array([ordered.equations.constant_values()[name] for name in names])
     count = starts or min(16 + 12 * len(names), 128) // (4 if likelihood.is_costly else 1)
@@ -150,10 +146,18 @@ def fit(
         return result
     ahead = matched.times_after(used, forecast)
     found = bands(likelihood, optimum, np.append(whole.time, ahead[ahead > whole.time[-1] + 1e-9]), seed, workers)
-    later = Fixed(
-        (n, Band(*(part[len(used.time) :] for part in (b.time, b.value, b.low, b.high)))) for n, b in found.items()
-    )
+    later = _after(found, len(used.time))
     return replace(result, forecast=later, holdout=scores(whole, used, found), _bands=Fixed(found))
+
+
+def _require_enough(used: Observations, free: int) -> None:
+    if used.count <= free + len(used.values) or any(np.isnan(each).all() for each in used.values.values()):
+        message = f"{used.count} data points are too few for {free} free values."
+        raise InputError(message, "Use more rows, or free fewer values.")
+
+
+def _after(found: Mapping[str, Band], rows: int) -> Fixed:
+    return Fixed((name, Band(b.time[rows:], b.value[rows:], b.low[rows:], b.high[rows:])) for name, b in found.items())
 
 
 def against_data(
