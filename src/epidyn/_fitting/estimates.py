@@ -45,6 +45,14 @@ def _ratio(low: float, high: float) -> float:
     return math.inf if low * high <= 0 else max(low / high, high / low)
 
 
+def _is_loose(interval: tuple[float, float], share: float, is_open: bool) -> bool:
+    """`share` is the part of the range that the interval covers. It is open if it runs into a bound."""
+    ratio = _ratio(*interval)
+    if is_open:
+        return share > _OPEN_SHARE or (ratio > _OPEN_RATIO and share > _WELL_SETTLED)
+    return _HOPELESS_RATIO < ratio < math.inf
+
+
 def estimates_of(likelihood: Likelihood, optimum: Optimum, given: Array) -> tuple[Fixed, list[Notice]]:
     scales, plausible = likelihood.scales, optimum.plausible()
     values = scales.values(optimum.units)
@@ -52,17 +60,17 @@ def estimates_of(likelihood: Likelihood, optimum: Optimum, given: Array) -> tupl
     low, high = np.minimum(ends[:, 0, 0], plausible.min(axis=0)), np.maximum(ends[:, 1, 0], plausible.max(axis=0))
     intervals = list(zip(scales.values(low).tolist(), scales.values(high).tolist(), strict=True))
     tangled = tangles(scales.names, values, optimum.slopes)
-    hidden, loose = {name for tangle in tangled for name in tangle.names}, []
-    for k, name in enumerate(scales.names):
-        is_open, ratio, share = not ends[k, :, 1].all(), _ratio(*intervals[k]), high[k] - low[k]
-        wide = share > _OPEN_SHARE or (ratio > _OPEN_RATIO and share > _WELL_SETTLED)
-        if name not in hidden and (wide if is_open else _HOPELESS_RATIO < ratio < math.inf):
-            loose.append(name)
+    hidden = {name for tangle in tangled for name in tangle.names}
+    loose = [
+        name
+        for k, name in enumerate(scales.names)
+        if name not in hidden and _is_loose(intervals[k], share=high[k] - low[k], is_open=not ends[k, :, 1].all())
+    ]
     notices = [Notice("not-identifiable", tangle.message) for tangle in tangled]
     if loose:
         notices.append(Notice("not-identifiable", _loose_message(likelihood, optimum, loose)))
     rows = zip(scales.names, values.tolist(), intervals, given.tolist(), strict=True)
-    return Fixed((n, Estimate(v, i, n not in hidden and n not in loose, g)) for n, v, i, g in rows), notices
+    return Fixed((n, Estimate(v, i, n not in hidden.union(loose), g)) for n, v, i, g in rows), notices
 
 
 def _loose_message(likelihood: Likelihood, optimum: Optimum, loose: list[str]) -> str:
