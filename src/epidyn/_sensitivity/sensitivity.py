@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 METHODS = ("elasticity", "prcc", "sobol")
 _DEFAULT_SAMPLES = {"prcc": 2000, "sobol": 4096}
 _MOST_VALUES = 250_000_000
-_MOST_LEVERS = 40
+_MOST_IN_DETAIL = 40
 _STEP = 1e-3
 _SAMPLED_SPREAD, _CURVE_SPREAD = 0.2, 0.9
 
@@ -97,7 +97,7 @@ def sensitivity(
     )
     model, names = with_order_parameter(model, *given)
     (measure,) = read_measures(model, [of])
-    ranges, notices = _ranges(model, dict(zip(names, given.values(), strict=True)), must=method != "elasticity")
+    ranges, notices = _ranges(model, dict(zip(names, given.values(), strict=True)), is_sampled=method != "elasticity")
     blank, workers = Sensitivity(model, str(measure), method, Fixed(), Fixed(ranges), ()), Workers(threads, scheduler)
     if method != "elasticity":
         count = _DEFAULT_SAMPLES[method] if samples is None else samples
@@ -110,34 +110,34 @@ def sensitivity(
     return _of_r0(blank, names) if measure == R0 else _by_differences(blank, names, measure, workers, until)
 
 
-def _ranges(model: Model, given: Mapping[str, Any], must: bool) -> tuple[dict[str, tuple[float, float]], list[Notice]]:
+def _ranges(
+    model: Model, given: Mapping[str, Any], is_sampled: bool
+) -> tuple[dict[str, tuple[float, float]], list[Notice]]:
+    wanted = given or dict.fromkeys([*model.values, *(ranged_names(model) if is_sampled else ())])
+    spread = _SAMPLED_SPREAD if is_sampled else _CURVE_SPREAD
     ranges, defaulted, skipped = {}, [], []
-    for name, limits in (given or dict.fromkeys([*model.values, *(ranged_names(model) if must else ())])).items():
+    for name, limits in wanted.items():
         require_input(model, name)
-        if (
-            found := usual_range(model, name, _SAMPLED_SPREAD if must else _CURVE_SPREAD)
-            if limits is None
-            else as_range(name, limits)
-        ) is None:
-            skipped.append(name)
-        else:
-            ranges[name] = found
-            if limits is None and stated_range(model, name) is None:
+        if limits is not None:
+            ranges[name] = as_range(name, limits)
+        elif usual := usual_range(model, name, spread):
+            ranges[name] = usual
+            if stated_range(model, name) is None:
                 defaulted.append(name)
-    if must and (not ranges or (given and skipped)):
-        raise InputError(
-            f"There is no range for {listing(skipped) or 'any parameter'}.", "Give one as in --vary beta=0.1:0.5."
-        )
-    notices = (
-        [Notice("default-range", f"{listing(defaulted)} had no range, and varied by {_SAMPLED_SPREAD:.0%} either way.")]
-        if defaulted
-        else []
-    )
-    return ranges, notices + (
-        [Notice("not-varied", f"{listing(skipped)} had no range and a value of zero, and stayed so.")]
-        if skipped
-        else []
-    )
+        else:
+            skipped.append(name)
+    if is_sampled and (not ranges or (given and skipped)):
+        message = f"There is no range for {listing(skipped) or 'any parameter'}."
+        raise InputError(message, "Give one as in --vary beta=0.1:0.5.")
+    return ranges, list(_range_notices(defaulted, skipped))
+
+
+def _range_notices(defaulted: list[str], skipped: list[str]) -> Iterator[Notice]:
+    if defaulted:
+        message = f"{listing(defaulted)} had no range, and varied by {_SAMPLED_SPREAD:.0%} either way."
+        yield Notice("default-range", message)
+    if skipped:
+        yield Notice("not-varied", f"{listing(skipped)} had no range and a value of zero, and stayed so.")
 
 
 def _sampled(
@@ -198,22 +198,31 @@ def _of_r0(blank: Sensitivity, names: list[str]) -> Sensitivity:
         value=number.value,
         warnings=tuple(time_notices(model)),
     )
-    acting = sorted((name for name in names if exact[name]), key=lambda name: -abs(exact[name]))[:_MOST_LEVERS]
-    if not (r0.is_fast and acting):
-        return result
-    formulas = {
-        n: number.expression is not None and response.elasticity_formula(number.expression, n, values, exact[n])
-        for n in acting
-    }
+    acting = sorted((name for name in names if exact[name]), key=lambda name: -abs(exact[name]))[:_MOST_IN_DETAIL]
+    return _in_detail(result, r0, acting) if r0.is_fast and acting else result
+
+
+def _in_detail(result: Sensitivity, r0: R0Function, acting: list[str]) -> Sensitivity:
+    """With formulas, curves and thresholds for these names."""
+    model, values = result.model, result.model.equations.constant_values()
+    formulas = Fixed(_elasticity_formulas(r0, values, acting))
     goals = response.to_threshold(r0, values, acting, fractions(model))
+    ranges = {name: result.ranges[name] for name in result.indices if name in acting}
     return replace(
         result,
-        formulas=Fixed((name, formula) for name, formula in formulas.items() if formula),
-        curves=Fixed(
-            response.elasticity_curves(r0, values, {name: blank.ranges[name] for name in names if name in acting})
-        ),
+        formulas=formulas,
+        curves=Fixed(response.elasticity_curves(r0, values, ranges)),
         to_threshold=Fixed((name, _if_valid(model, name, goal)) for name, goal in goals.items()),
     )
+
+
+def _elasticity_formulas(r0: R0Function, values: dict[str, float], names: list[str]) -> Iterator[tuple[str, Expr]]:
+    number = r0.number
+    if number.expression is None:
+        return
+    for name in names:
+        if formula := response.elasticity_formula(number.expression, name, values, number.elasticities[name]):
+            yield name, formula
 
 
 def _if_valid(model: Model, name: str, value: float | None) -> float | None:
