@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 BASELINE = "baseline"
 MOST_SCENARIOS = 200
+_ABOUT_THE_MODEL = ("constant", "caputo-units", "caputo-total")
 
 
 @dataclass(frozen=True)
@@ -71,25 +72,32 @@ class Comparison(Result):
 
 
 @dataclass(frozen=True)
+class _Outcome:
+    values: dict[Measure, float]
+    run: Simulation | None
+    failure: str = ""
+
+
+@dataclass(frozen=True)
 class _Comparing:
     measures: tuple[Measure, ...]
     until: float
     rtol: float
     _running: list[Measuring] = field(default_factory=list)
 
-    def run(self, model: Model) -> tuple[dict[Measure, float], Simulation | str]:
+    def run(self, model: Model) -> _Outcome:
         values = dict.fromkeys(self.measures, math.nan) | ({R0: r0_at(model, {})} if R0 in self.measures else {})
         job = Measuring(model, tuple(measure for measure in self.measures if measure != R0), (), self.until, self.rtol)
         self._running.append(job)
         try:
             curves = simulate_as_rates(model, self.until)
         except ComputationError as failure:
-            return values, failure.message
+            return _Outcome(values, None, failure.message)
         if job.measures:
             batch = job.run({})
             values |= dict(zip(job.measures, batch.values[:, 0].tolist(), strict=True))
             curves = replace(curves, warnings=(*curves.warnings, *job.notices(batch.still_rising, 1)))
-        return values, curves
+        return _Outcome(values, curves)
 
     def cancel(self) -> None:
         for job in self._running:
@@ -109,37 +117,45 @@ def compare(
     """Each scenario is text such as "at 20: beta = 0.1", or a mapping of values. `vary` makes one for each value."""
     require_model(model)
     models = _models(model, scenarios or {}, vary or {})
-    wanted = read_measures(model, measures) if measures else usual_measures(model, with_total=True)
-    if not measures and any(order_value(each) < 1 for each in models.values()):
-        # The integral of a flow is then no number of people.
-        wanted = tuple(measure for measure in wanted if measure.kind != "total")
+    wanted = read_measures(model, measures) if measures else _default_measures(model, models.values())
     if R0 in wanted and infection_of(model) is None:
         raise InputError("The model has no infection, and so no R0.", "Use another measure, such as peak:X.")
     end = end_time(model, until)
-    answers = Workers(threads, scheduler).map(_Comparing(wanted, end, 1e-10), list(models.values()))
-    found, warnings = [], [notice for name, each in models.items() for notice in _too_late(name, each, model, end)]
-    for name, (values, run) in zip(models, answers, strict=True):
-        notices = [Notice("failed-draws", run)] if isinstance(run, str) else run.warnings
-        warnings += [
-            n if n.code in ("constant", "caputo-units", "caputo-total") else Notice(n.code, f"{name}: {n.message}")
-            for n in notices
-        ]
-        status = "failed" if isinstance(run, str) else "undefined" if np.isnan(list(values.values())).any() else "ok"
-        change = Fixed((str(measure), value - answers[0][0][measure]) for measure, value in values.items())
-        found.append(
-            Scenario(
-                name,
-                Fixed((str(m), v) for m, v in values.items()),
-                change,
-                status,
-                None if isinstance(run, str) else run,
-            )
-        )
+    solved = Workers(threads, scheduler).map(_Comparing(wanted, end, 1e-10), list(models.values()))
+    outcomes = dict(zip(models, solved, strict=True))
+    warnings = [notice for name, each in models.items() for notice in _too_late(name, each, model, end)]
+    warnings += [notice for name, outcome in outcomes.items() for notice in _run_notices(name, outcome)]
     if R0 in wanted:
         warnings += time_notices(*models.values())
-    return Comparison(
-        model, tuple(found), tuple({n.code if n.code == "caputo-units" else n: n for n in warnings}.values())
-    )
+    found = tuple(_scenario(name, outcome, outcomes[BASELINE]) for name, outcome in outcomes.items())
+    return Comparison(model, found, _once_each(warnings))
+
+
+def _default_measures(model: Model, scenarios: Iterable[Model]) -> tuple[Measure, ...]:
+    usual = usual_measures(model, with_total=True)
+    if any(order_value(each) < 1 for each in scenarios):
+        # The integral of a flow is then no number of people.
+        return tuple(measure for measure in usual if measure.kind != "total")
+    return usual
+
+
+def _scenario(name: str, outcome: _Outcome, baseline: _Outcome) -> Scenario:
+    measures = Fixed((str(measure), value) for measure, value in outcome.values.items())
+    change = Fixed((str(measure), value - baseline.values[measure]) for measure, value in outcome.values.items())
+    if outcome.run is None:
+        return Scenario(name, measures, change, "failed", None)
+    status = "undefined" if np.isnan(list(measures.values())).any() else "ok"
+    return Scenario(name, measures, change, status, outcome.run)
+
+
+def _run_notices(name: str, outcome: _Outcome) -> list[Notice]:
+    notices = [Notice("failed-draws", outcome.failure)] if outcome.run is None else outcome.run.warnings
+    return [n if n.code in _ABOUT_THE_MODEL else Notice(n.code, f"{name}: {n.message}") for n in notices]
+
+
+def _once_each(warnings: list[Notice]) -> tuple[Notice, ...]:
+    """One notice about Caputo units serves for every order."""
+    return tuple({n.code if n.code == "caputo-units" else n: n for n in warnings}.values())
 
 
 def _too_late(name: str, scenario: Model, baseline: Model, end: float) -> list[Notice]:
