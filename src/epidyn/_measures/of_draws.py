@@ -161,32 +161,40 @@ def measure_draws(
         values[R0] = _r0_function(model, columns)(columns)
         warnings += time_notices(model)
     if job.measures:
-        # Parts are sized by the work in them, so that the progress bar moves and Ctrl-C is felt.
-        light = job.problem.program.system.compartments <= 24 and not model.equations.lags and model.order is None
-        size = int(np.clip(count // 16, 8 * LANES, 4096) if light else np.clip(count // 64, LANES, 128))
-        parts = workers.map(
-            job, [{name: column[k : k + size] for name, column in columns.items()} for k in range(0, count, size)]
-        )
-        values |= dict(zip(job.measures, np.hstack([part.values for part in parts]), strict=True))
-        codes, negatives = (
-            np.concatenate([part.codes for part in parts]),
-            np.sum([part.negatives for part in parts], axis=0),
-        )
-        warnings += [
-            Notice("negative", f"{model.names[k]} goes negative in {negatives[k]:,} of the draws.")
-            for k in np.flatnonzero(negatives)
-        ]
-        warnings += job.notices(np.sum([part.still_rising for part in parts], axis=0), count)
+        solved = _solve_in_parts(job, columns, count, workers)
+        values |= dict(zip(job.measures, solved.values, strict=True))
+        codes = solved.codes
+        warnings += [*_negative_notices(model, solved.negatives), *job.notices(solved.still_rising, count)]
     for series in values.values():
         series[~np.isfinite(series)] = np.nan
         codes[np.isnan(series) & (codes == records.DONE)] = _UNDEFINED
-    if failed := np.count_nonzero(codes != records.DONE):
-        kinds = listing(
-            f"{n:,} {_STATUS_NAMES[code]}"
-            for code, n in zip(*np.unique(codes[codes != records.DONE], return_counts=True), strict=True)
-        )
-        warnings.append(Notice("failed-draws", f"{failed:,} of {count:,} draws failed: {kinds}."))
-    return Measured({measure: values[measure] for measure in measures}, codes, tuple(warnings))
+    return Measured({measure: values[measure] for measure in measures}, codes, (*warnings, *_failure_notices(codes)))
+
+
+def _solve_in_parts(job: Measuring, columns: Mapping[str, Array], count: int, workers: Workers) -> Batch:
+    """Parts are sized by the work in them, so that the progress bar moves and Ctrl-C is felt."""
+    model = job.model
+    is_light = job.problem.program.system.compartments <= 24 and not model.equations.lags and model.order is None
+    size = int(np.clip(count // 16, 8 * LANES, 4096) if is_light else np.clip(count // 64, LANES, 128))
+    parts = [{name: column[k : k + size] for name, column in columns.items()} for k in range(0, count, size)]
+    values, codes, negatives, still_rising = zip(*workers.map(job, parts), strict=True)
+    return Batch(np.hstack(values), np.concatenate(codes), np.sum(negatives, axis=0), np.sum(still_rising, axis=0))
+
+
+def _negative_notices(model: Model, negatives: Array) -> list[Notice]:
+    return [
+        Notice("negative", f"{model.names[k]} goes negative in {negatives[k]:,} of the draws.")
+        for k in np.flatnonzero(negatives)
+    ]
+
+
+def _failure_notices(codes: Array) -> list[Notice]:
+    failures = codes[codes != records.DONE]
+    if not len(failures):
+        return []
+    kinds, counts = np.unique(failures, return_counts=True)
+    shares = listing(f"{count:,} {_STATUS_NAMES[kind]}" for kind, count in zip(kinds, counts, strict=True))
+    return [Notice("failed-draws", f"{len(failures):,} of {len(codes):,} draws failed: {shares}.")]
 
 
 def _r0_function(model: Model, columns: Mapping[str, Array]) -> R0Function:
