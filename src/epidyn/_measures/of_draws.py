@@ -40,7 +40,7 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Measuring:
+class MeasureJob:
     """The job of solving for some measures other than R0."""
 
     model: Model
@@ -131,7 +131,7 @@ def time_notices(*models: Model) -> list[Notice]:
 def peaks_of(model: Model, names: Sequence[str]) -> dict[str, tuple[float, float]]:
     """Each name's largest value in the model's own run, and its time."""
     measures = tuple(Measure(kind, name) for name in names for kind in ("peak", "peak-time"))
-    (batch,) = Workers(1).map(Measuring(model, measures, (), end_time(model), 1e-10), [{}])
+    (batch,) = Workers(1).map(MeasureJob(model, measures, (), end_time(model), 1e-10), [{}])
     return {name: (peak, time) for name, (peak, time) in zip(names, batch.values.reshape(-1, 2).tolist(), strict=True)}
 
 
@@ -150,7 +150,7 @@ def measure_draws(
 ) -> Measured:
     count = len(next(iter(columns.values())))
     values, codes, warnings = {}, np.full(count, records.DONE, np.int8), model_notices(model)
-    job = Measuring(
+    job = MeasureJob(
         model,
         tuple(m for m in measures if m != R0),
         tuple(columns),
@@ -171,7 +171,7 @@ def measure_draws(
     return Measured({measure: values[measure] for measure in measures}, codes, (*warnings, *_failure_notices(codes)))
 
 
-def _solve_in_parts(job: Measuring, columns: Mapping[str, Array], count: int, workers: Workers) -> Batch:
+def _solve_in_parts(job: MeasureJob, columns: Mapping[str, Array], count: int, workers: Workers) -> Batch:
     """Parts are sized by the work in them, so that the progress bar moves and Ctrl-C is felt."""
     model = job.model
     is_light = job.problem.program.system.compartments <= 24 and not model.equations.lags and model.order is None

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from epidyn._errors import ComputationError, InputError
 from epidyn._language.changes import changed
 from epidyn._measures.definitions import R0, Measure, infection_of, read_measures, usual_measures
-from epidyn._measures.of_draws import Measuring, time_notices
+from epidyn._measures.of_draws import MeasureJob, time_notices
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import order_value
@@ -83,11 +83,11 @@ class _Comparing:
     measures: tuple[Measure, ...]
     until: float
     rtol: float
-    _running: list[Measuring] = field(default_factory=list)
+    _running: list[MeasureJob] = field(default_factory=list)
 
     def run(self, model: Model) -> _Outcome:
         values = dict.fromkeys(self.measures, math.nan) | ({R0: r0_at(model, {})} if R0 in self.measures else {})
-        job = Measuring(model, tuple(measure for measure in self.measures if measure != R0), (), self.until, self.rtol)
+        job = MeasureJob(model, tuple(measure for measure in self.measures if measure != R0), (), self.until, self.rtol)
         self._running.append(job)
         try:
             curves = simulate_as_rates(model, self.until)
