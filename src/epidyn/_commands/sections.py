@@ -132,30 +132,33 @@ def _sensitivity(page: Draft, elasticities: Any) -> Iterator[Block]:
 
 def _ranges_of_interest(found: Analysis, elasticities: Any) -> Iterator[tuple[str, tuple[float, float]]]:
     """A transmission rate across its threshold, and any lag or order that changes the stability."""
-    model, values = found.model, found.model.values
     goals = {name: goal for name, goal in getattr(elasticities, "to_threshold", {}).items() if goal}
+    if goals:
+        name = _main_transmission_rate(found, list(goals))
+        low, high = sorted((found.model.values[name], goals[name]))
+        yield name, (low / 50, min(1.6 * high, 1.0 if name in fractions(found.model) else math.inf))
+    yield from _ranges_of_stability(found)
+
+
+def _main_transmission_rate(found: Analysis, names: list[str]) -> str:
+    """By preference one that raises R0, is a rate of new infections, has the most effect, and is declared first."""
+    elasticities, declared = found.r0.elasticities, list(found.model.values)
     transmitting = names_in(*found.r0.F) if found.r0.F is not None else set()
-    if rising := [name for name in goals if found.r0.elasticities[name] > 0] or list(goals):
-        name = max(
-            rising,
-            key=lambda name: (
-                name in transmitting,
-                round(abs(found.r0.elasticities[name]), 6),
-                -list(values).index(name),
-            ),
-        )
-        low, high = sorted((values[name], goals[name]))
-        yield name, (low / 50, min(1.6 * high, 1.0 if name in fractions(model) else math.inf))
-    for each in found.equilibria:
-        if each.kind == "endemic":
-            yield from (
-                (e.lag, (0.0, 1.6 * max(e.critical, values[e.lag])))
-                for e in each.lags
-                if e.critical and e.lag in values
-            )
-            yield from (
-                [("order", (each.critical_order / 2, 1.0))] if each.critical_order and each.critical_order < 1 else []
-            )
+
+    def preference(name: str) -> tuple[bool, bool, float, int]:
+        return elasticities[name] > 0, name in transmitting, round(abs(elasticities[name]), 6), -declared.index(name)
+
+    return max(names, key=preference)
+
+
+def _ranges_of_stability(found: Analysis) -> Iterator[tuple[str, tuple[float, float]]]:
+    values = found.model.values
+    for endemic in (each for each in found.equilibria if each.kind == "endemic"):
+        for effect in endemic.lags:
+            if effect.critical and effect.lag in values:
+                yield effect.lag, (0.0, 1.6 * max(effect.critical, values[effect.lag]))
+        if endemic.critical_order and endemic.critical_order < 1:
+            yield "order", (endemic.critical_order / 2, 1.0)
 
 
 def _dynamics(page: Draft, found: Analysis, elasticities: Any) -> Iterator[Block]:
