@@ -23,13 +23,21 @@ def _columns(fixed: Row, columns: Row) -> Iterator[Row]:
     return (fixed | dict(zip(columns, row, strict=True)) for row in rows)
 
 
+def _run_rows(run: Simulation, names: tuple[str, ...]) -> Iterator[Row]:
+    return _columns({}, {"time": run.time} | {name: run[name] for name in names or run.model.names})
+
+
+def _scenario_rows(comparison: Comparison, names: tuple[str, ...], with_baseline: bool) -> Iterator[Row]:
+    for each in comparison.scenarios if with_baseline else comparison.scenarios[1:]:
+        yield from ({"scenario": each.name} | row for row in _rows(Panel(each.run, *names)))
+
+
 def _rows(panel: Panel) -> Iterator[Row]:
     result, names = panel.result, panel.names
     if isinstance(result, Simulation):
-        yield from _columns({}, {"time": result.time} | {name: result[name] for name in names or result.model.names})
+        yield from _run_rows(result, names)
     elif isinstance(result, Comparison):
-        for each in result.scenarios[not panel.options.get("baseline", True) :]:
-            yield from ({"scenario": each.name} | row for row in _rows(Panel(each.run, *names)))
+        yield from _scenario_rows(result, names, panel.options.get("baseline", True))
     elif isinstance(result, Description):
         text = notation_for(result.model)
         yield from ({"from": f.source, "to": f.target, "rate": text(f.rate)} for f in flows_of(result.model))
