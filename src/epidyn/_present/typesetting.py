@@ -94,6 +94,11 @@ class Typesetter:
         """Long expressions with their repeated sums of parameters named k1, k2, …, and what those stand for."""
         if max(map(length, expressions), default=0) <= _LONG:
             return list(expressions), []
+        repeated, letter = self._repeated_sums(expressions), self._free_letter(expressions)
+        names = dict(zip(repeated, (symbol(f"{letter}{k}") for k in itertools.count(1)), strict=False))
+        return [e.xreplace(names) for e in expressions], [self.equation(name, node) for node, name in names.items()]
+
+    def _repeated_sums(self, expressions: Sequence[Expr]) -> list[Expr]:
         constants = {parameter.name for parameter in self._model.parameters}
         sums = Counter(
             node
@@ -101,14 +106,13 @@ class Typesetter:
             for node in sympy.preorder_traversal(expression)
             if node.is_Add and all(term.is_Symbol and term.name in constants for term in node.args)
         )
-        taken = names_in(*expressions) | set(Notation.order_of(self._model))
-        letter = next(
-            (c for c in "kKmcq" if not any(name[0] == c and name[1:].strip("_").isdigit() for name in taken)),
-            "sum",
-        )
-        repeated = sorted((node for node, count in sums.items() if count > 1), key=self._plain)
-        names = dict(zip(repeated, (symbol(f"{letter}{k}") for k in itertools.count(1)), strict=False))
-        return [e.xreplace(names) for e in expressions], [self.equation(name, node) for node, name in names.items()]
+        return sorted((node for node, count in sums.items() if count > 1), key=self._plain)
+
+    def _free_letter(self, expressions: Sequence[Expr]) -> str:
+        """One that no name uses with a number after it."""
+        names = names_in(*expressions) | set(Notation.order_of(self._model))
+        taken = {name[0] for name in names if name[1:].strip("_").isdigit()}
+        return next((letter for letter in "kKmcq" if letter not in taken), "sum")
 
 
 def where(meanings: Sequence[Equation]) -> Text:
