@@ -108,12 +108,7 @@ def _block(block: Block, files: Iterator[str]) -> str:
     if isinstance(block, Heading):
         return rf"\section{{{_text(block.text)}}}" if block.level == 1 else rf"\subsection*{{{_text(block.text)}}}"
     if isinstance(block, Items):
-        items = (
-            "\n".join([r"\begin{itemize}", *(rf"\item {_text(item)}" for item in block.items), r"\end{itemize}"])
-            if block.items
-            else ""
-        )
-        return items + ("\n\n\\tableofcontents" if block.style == "findings" else "")
+        return _items(block)
     if isinstance(block, Equations):
         return _equations(block.rows)
     if isinstance(block, Table):
@@ -122,20 +117,21 @@ def _block(block: Block, files: Iterator[str]) -> str:
         picture = rf"\narrowed{{\includegraphics{{{next(files)}}}}}"
         return "\n".join([r"\begin{here}{figure}", picture, rf"\caption{{{_text(block.caption)}}}", r"\end{here}"])
     if isinstance(block, Listing):
-        # Not verbatim, which the text itself could end.
-        lines = (
-            part
-            for line in block.text.rstrip().split("\n")
-            for part in textwrap.wrap(line, 105, subsequent_indent="    ") or [""]
-        )
-        return "\n".join(
-            [
-                r"\begin{listing}",
-                *(rf"\mbox{{{_typewritten(line)}}}\par" for line in lines),
-                r"\end{listing}",
-            ]
-        )
+        return _listing(block.text)
     return _text(block.text)
+
+
+def _items(block: Items) -> str:
+    items = [rf"\item {_text(item)}" for item in block.items]
+    text = "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"]) if items else ""
+    return text + ("\n\n\\tableofcontents" if block.style == "findings" else "")
+
+
+def _listing(text: str) -> str:
+    """Not verbatim, which the text itself could end."""
+    wrapped = (textwrap.wrap(line, 105, subsequent_indent="    ") or [""] for line in text.rstrip().split("\n"))
+    lines = [rf"\mbox{{{_typewritten(part)}}}\par" for parts in wrapped for part in parts]
+    return "\n".join([r"\begin{listing}", *lines, r"\end{listing}"])
 
 
 def _equations(rows: Sequence[Equation]) -> str:
@@ -153,19 +149,28 @@ def _equations(rows: Sequence[Equation]) -> str:
     return "\n".join("\\begin{equations}\n" + "\\\\\\relax\n".join(group) + "\n\\end{equations}" for group in groups)
 
 
-def _table(table: Table) -> str:
-    sizes = [
-        max(len(plain_text(cell)) * (not isinstance(cell, Math)) for cell in column)
-        for column in zip(table.header, *table.rows, strict=True)
+def _wrapping_columns(table: Table) -> list[bool]:
+    """Those of words, with a cell too long for one line."""
+    columns = zip(table.header, *table.rows, strict=True)
+    return [
+        side == "l" and any(not isinstance(cell, Math) and len(plain_text(cell)) > _WIDEST_CELL for cell in column)
+        for column, side in zip(columns, table.align, strict=True)
     ]
-    long = [size > _WIDEST_CELL and side == "l" for size, side in zip(sizes, table.align, strict=True)]
-    share = 0.78 if len(sizes) - sum(long) <= 1 else 0.66
-    shape = "".join(
-        rf">{{\raggedright\arraybackslash}}p{{{share / sum(long):.2f}\linewidth}}" if wraps else side
-        for wraps, side in zip(long, table.align, strict=True)
+
+
+def _shape(align: str, wrapping: list[bool]) -> str:
+    share = 0.78 if wrapping.count(False) <= 1 else 0.66
+    return "".join(
+        rf">{{\raggedright\arraybackslash}}p{{{share / sum(wrapping):.2f}\linewidth}}" if wraps else side
+        for wraps, side in zip(wrapping, align, strict=True)
     )
+
+
+def _table(table: Table) -> str:
+    wrapping = _wrapping_columns(table)
+    shape = _shape(table.align, wrapping)
     header, *rows = (" & ".join(map(_text, row)) + r" \\\relax" for row in (table.header, *table.rows))
-    together, parts = _ROWS_TOGETHER // (4 if any(long) else 1), []
+    together, parts = _ROWS_TOGETHER // (4 if any(wrapping) else 1), []
     for first in range(0, max(len(rows), 1), together):
         caption = [rf"\caption{{{_text(table.caption)}}}"] if table.caption and not first else []
         body = [header.removesuffix(r"\relax"), r"\hline", *rows[first : first + together]]
