@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model
+from epidyn._model.statements import Compartment, Parameter
 from epidyn._present.document import Block, Equations, Figure, Items, Paragraph, Table, Text, joined, say
 from epidyn._present.typesetting import Typesetter, figure, formula
 
@@ -70,18 +71,26 @@ def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
 def tables(model: Model, math: Typesetter) -> Iterator[Table]:
     values = model.equations.constant_values()
     unit = f" Time is in {model.unit}s." if model.unit else ""
-    for caption, entries, key in (
-        ("Parameters." + unit, model.parameters, str),
-        ("Compartments and their initial values.", model.compartments, initial_name),
-    ):
-        columns: dict[str, list[Text]] = {
-            "name": [math(entry.name) for entry in entries],
-            "value": [figure(values[key(entry.name)], 9 if key is initial_name else 6) for entry in entries],
-            "range": [formula("[{}, {}]", *(figure(as_float(x)) for x in e.range)) if e.range else "" for e in entries],
-            "meaning": [entry.description for entry in entries],
-        }
-        used = {title: cells[: 4 * _MOST_SET] for title, cells in columns.items() if any(cells)}
-        if used:
-            align = "".join("r" if title == "value" else "l" for title in used)
-            cut = f" The first {4 * _MOST_SET} are shown." if len(entries) > 4 * _MOST_SET else ""
-            yield Table(caption + cut, list(used), list(zip(*used.values(), strict=True)), align)
+    if model.parameters:
+        cells = [figure(values[each.name], 6) for each in model.parameters]
+        yield _table(f"Parameters.{unit}", model.parameters, cells, math)
+    cells = [figure(values[initial_name(each.name)], 9) for each in model.compartments]
+    yield _table("Compartments and their initial values.", model.compartments, cells, math)
+
+
+def _table(caption: str, entries: Sequence[Parameter | Compartment], values: Sequence[Text], math: Typesetter) -> Table:
+    columns: dict[str, Sequence[Text]] = {
+        "name": [math(entry.name) for entry in entries],
+        "value": values,
+        "range": [_range(entry) for entry in entries],
+        "meaning": [entry.description for entry in entries],
+    }
+    most = 4 * _MOST_SET
+    used = {title: cells[:most] for title, cells in columns.items() if any(cells)}
+    align = "".join("r" if title == "value" else "l" for title in used)
+    cut = f" The first {most} are shown." if len(entries) > most else ""
+    return Table(caption + cut, list(used), list(zip(*used.values(), strict=True)), align)
+
+
+def _range(entry: Parameter | Compartment) -> Text:
+    return formula("[{}, {}]", *(figure(as_float(end)) for end in entry.range)) if entry.range else ""
