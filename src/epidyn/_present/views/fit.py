@@ -91,26 +91,36 @@ def blocks(fit: Fit) -> Iterator[Block]:
     yield Paragraph(
         say(f"The fit matches {{}}{origin}, by maximum likelihood under {_NOISES[fit.noise]} noise.", pairs)
     )
+    yield _estimates(fit, math)
+    yield _goodness(fit, math)
+    yield from _figures(fit)
+    yield from _ahead(fit, math)
+
+
+def _estimates(fit: Fit, math: Typesetter) -> Table:
     rows: list[list[Text]] = [
         [label, figure(e.given), figure(e.value), _interval(e), "yes" if e.identifiable else "no"]
         for label, e in [*((math(name), estimate) for name, estimate in fit.estimates.items()), (R0, fit.r0)]
         if e
     ]
     rows.append(["RMSE", _rmse(fit.given_rmse), _rmse(fit.rmse), "", ""])
-    yield Table(
+    return Table(
         "Given and fitted values, with intervals from the profile likelihood.",
         ["", "given", "fitted", "95% interval", "identifiable"],
         rows,
         "lrrll",
     )
+
+
+def _goodness(fit: Fit, math: Typesetter) -> Paragraph:
     spreads = [say("{} for {}", figure(each.spread, 4), math(name)) for name, each in fit.series.items() if each.spread]
-    noise = (
-        say(f" The noise has a {'standard deviation' if fit.noise == 'normal' else 'size'} of {{}}.", joined(spreads))
-        if spreads
-        else ()
-    )
+    kind = "standard deviation" if fit.noise == "normal" else "size"
+    noise = say(f" The noise has a {kind} of {{}}.", joined(spreads)) if spreads else ()
     numbers = figure(fit.log_likelihood), figure(fit.aic), figure(fit.r_squared, 4)
-    yield Paragraph(say("The log-likelihood is {}, the AIC {}, and R² {}.{}", *numbers, noise))
+    return Paragraph(say("The log-likelihood is {}, the AIC {}, and R² {}.{}", *numbers, noise))
+
+
+def _figures(fit: Fit) -> Iterator[Figure]:
     band = " The band should hold 95% of new data." if fit._bands else ""
     yield Figure(
         "fit",
@@ -123,7 +133,6 @@ def blocks(fit: Fit) -> Iterator[Block]:
             "The profile likelihoods. Values below the dashed line form the 95% interval.",
             lambda: fit.plot("profiles"),
         )
-    yield from _ahead(fit, math)
 
 
 def _ahead(fit: Fit, math: Typesetter) -> Iterator[Block]:
