@@ -33,20 +33,27 @@ def as_table(data: Data) -> tuple[list[str], Iterable[Any]]:
 
 def blocks(data: Data) -> Iterator[Block]:
     times = [time if isinstance(time, str) else f"{time:.10g}" for time in _times(data)]
-    names, count = list(data.values)[:_MOST_COLUMNS], len(times)
-    missing = sum(int(np.isnan(series).sum()) for series in data.values.values())
-    span = f"There are {count:,} rows, from {times[0]} to {times[-1]}" if count > 1 else "There is one row"
-    extent = f"{span}, with {missing or 'no'} {'value' if missing == 1 else 'values'} missing."
-    yield Paragraph(" ".join([*data.account, extent]))
-    rows: list[list[Text]] = [
-        [times[k], *(number(data[name][k], 9) for name in names)]
-        for k in range(count)
-        if count <= _MOST_ROWS or not _ENDS <= k < count - _ENDS
-    ]
-    if count > _MOST_ROWS:
-        rows.insert(_ENDS, ["…"] * (len(names) + 1))
-    others = f"Also read: {', '.join(list(data.values)[_MOST_COLUMNS:])}." if len(data.values) > _MOST_COLUMNS else ""
-    yield Table("", ["time", *names], rows, "l" + "r" * len(names))
-    if others:
-        yield Paragraph(others)
+    names = list(data.values)
+    yield Paragraph(" ".join([*data.account, _extent(data, times)]))
+    yield _excerpt(data, times, names[:_MOST_COLUMNS])
+    if others := names[_MOST_COLUMNS:]:
+        yield Paragraph(f"Also read: {', '.join(others)}.")
     yield Figure("data", "The series as read.", data.plot)
+
+
+def _extent(data: Data, times: list[str]) -> str:
+    missing = sum(int(np.isnan(series).sum()) for series in data.values.values())
+    span = f"There are {len(times):,} rows, from {times[0]} to {times[-1]}" if len(times) > 1 else "There is one row"
+    return f"{span}, with {missing or 'no'} {'value' if missing == 1 else 'values'} missing."
+
+
+def _excerpt(data: Data, times: list[str], names: list[str]) -> Table:
+    def row(k: int) -> list[Text]:
+        return [times[k], *(number(data[name][k], 9) for name in names)]
+
+    every = range(len(times))
+    if len(times) <= _MOST_ROWS:
+        rows = list(map(row, every))
+    else:
+        rows = [*map(row, every[:_ENDS]), ["…"] * (len(names) + 1), *map(row, every[-_ENDS:])]
+    return Table("", ["time", *names], rows, "l" + "r" * len(names))
