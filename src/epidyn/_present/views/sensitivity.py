@@ -102,8 +102,23 @@ def _sampled(found: Sensitivity, measure: Text) -> Iterator[Block]:
 
 
 def _elasticities(found: Sensitivity, measure: Text) -> Iterator[Block]:
-    math, values = Typesetter(found.model), found.model.equations.constant_values()
+    math = Typesetter(found.model)
     names = [name for name in _ranked(found) if found.indices[name].value]
+    yield _elasticity_table(found, names, measure, math)
+    yield from _elasticity_formulas(found, names, math)
+    if names:
+        yield Figure("elasticities", say("The elasticities of {}.", measure), found.plot)
+    if found.curves:
+        yield Figure(
+            "elasticity-curves",
+            say("The elasticity of {} over each parameter's range; the dot is the model's value.", R0),
+            lambda: found.plot("curves"),
+        )
+        yield Figure("r0-curves", say("{} over each parameter's range.", R0), lambda: found.plot("R0"))
+
+
+def _elasticity_table(found: Sensitivity, names: list[str], measure: Text, math: Typesetter) -> Table:
+    values = found.model.equations.constant_values()
 
     def goal(name: str) -> list[Text]:
         if (value := found.to_threshold.get(name)) is None:
@@ -119,22 +134,16 @@ def _elasticities(found: Sensitivity, measure: Text) -> Iterator[Block]:
     header = header if found.to_threshold else header[:3]
     caption = say("The change in percent of {} = {} for a rise of 1% in each parameter", measure, figure(found.value))
     more = say(", and how far that one alone must move to bring {} to 1.", R0) if found.to_threshold else "."
-    yield Table(say("{}{}", caption, more), header, rows, "l" + "r" * (len(header) - 1))
-    if symbolic := {
-        name: each for name in names if (each := found.formulas.get(name)) is not None and not each.is_number
-    }:
-        written, meanings = math.abbreviated(list(symbolic.values()))
-        yield Paragraph("In symbols, those that are not constant are")
-        labels = [Math(f"e({name})", rf"\varepsilon_{{{math(name).latex}}}") for name in symbolic]
-        yield Equations([math.equation(label, each) for label, each in zip(labels, written, strict=True)])
-        if meanings:
-            yield Paragraph(where(meanings))
-    if names:
-        yield Figure("elasticities", say("The elasticities of {}.", measure), found.plot)
-    if found.curves:
-        yield Figure(
-            "elasticity-curves",
-            say("The elasticity of {} over each parameter's range; the dot is the model's value.", R0),
-            lambda: found.plot("curves"),
-        )
-        yield Figure("r0-curves", say("{} over each parameter's range.", R0), lambda: found.plot("R0"))
+    return Table(say("{}{}", caption, more), header, rows, "l" + "r" * (len(header) - 1))
+
+
+def _elasticity_formulas(found: Sensitivity, names: list[str], math: Typesetter) -> Iterator[Block]:
+    symbolic = [name for name in names if name in found.formulas and not found.formulas[name].is_number]
+    if not symbolic:
+        return
+    written, meanings = math.abbreviated([found.formulas[name] for name in symbolic])
+    yield Paragraph("In symbols, those that are not constant are")
+    labels = [Math(f"e({name})", rf"\varepsilon_{{{math(name).latex}}}") for name in symbolic]
+    yield Equations([math.equation(label, each) for label, each in zip(labels, written, strict=True)])
+    if meanings:
+        yield Paragraph(where(meanings))
