@@ -43,13 +43,17 @@ def sweep(found: Sweep) -> Figure:
         if len(names) == 2:
             _heat_map(axes, ticks, arranged(values), None if found._r0 is None else arranged(found._r0), measure)
             axes.set(ylabel=described(found.model, names[1]), yscale=_scale(ticks[1]))
-            continue
-        axes.plot(ticks[0], arranged(values), color=BLUE, marker="o" if len(ticks[0]) <= 15 else None, markersize=3)
-        axes.set_ylabel(measure_label(measure))
-        if measure == "R0":
-            axes.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
+        else:
+            _curve(axes, ticks[0], arranged(values), measure)
     legend_above(figure)
     return figure
+
+
+def _curve(axes: Any, ticks: Any, values: Any, measure: str) -> None:
+    axes.plot(ticks, values, color=BLUE, marker="o" if len(ticks) <= 15 else None, markersize=3)
+    axes.set_ylabel(measure_label(measure))
+    if measure == "R0":
+        axes.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
 
 
 def _heat_map(axes: Any, ticks: list[Any], values: Any, r0: Any, measure: str) -> None:
