@@ -75,22 +75,31 @@ def tangles(names: tuple[str, ...], values: Array, slopes: Array) -> list[Tangle
 
 def _combination(names: tuple[str, ...], values: Array, shares: Array) -> str:
     """The sum or product whose slopes are in these proportions."""
-    if np.allclose(np.abs(shares), 1, rtol=1e-3):
-        signs = np.sign(shares)
-        text = names[0] + "".join(
-            f" {'+' if sign > 0 else '-'} {name}" for sign, name in zip(signs[1:], names[1:], strict=True)
-        )
-        return f"their {'sum' if (signs > 0).all() else 'difference'}, {text} = {signs @ values:.6g}, is"
-    if (values > 0).all():
-        powers = shares * values / values[0]
-        simple = [Fraction(float(power)).limit_denominator(2) for power in powers]
-        if all(simple) and np.allclose(np.array(simple, float), powers, rtol=1e-3):
-            parts = [
-                ("*" if p > 0 else "/") + name + (f"^{float(abs(p)):g}" if abs(p) != 1 else "")
-                for name, p in zip(names, simple, strict=True)
-            ]
-            return (
-                f"their {'product' if min(simple) > 0 else 'ratio'}, {''.join(parts)[1:]} = "
-                f"{np.prod(values ** np.array(simple, float)):.6g}, is"
-            )
-    return "one combination of them is"
+    found = _as_sum(names, values, shares) or _as_product(names, values, shares)
+    return f"their {found}, is" if found else "one combination of them is"
+
+
+def _as_sum(names: tuple[str, ...], values: Array, shares: Array) -> str | None:
+    if not np.allclose(np.abs(shares), 1, rtol=1e-3):
+        return None
+    signs = np.sign(shares)
+    terms = [f"{'+' if sign > 0 else '-'} {name}" for sign, name in zip(signs[1:], names[1:], strict=True)]
+    kind = "sum" if (signs > 0).all() else "difference"
+    return f"{kind}, {' '.join([names[0], *terms])} = {signs @ values:.6g}"
+
+
+def _as_product(names: tuple[str, ...], values: Array, shares: Array) -> str | None:
+    if not (values > 0).all():
+        return None
+    measured = shares * values / values[0]
+    powers = [Fraction(float(power)).limit_denominator(2) for power in measured]
+    if not (all(powers) and np.allclose(np.array(powers, float), measured, rtol=1e-3)):
+        return None
+    factors = [_factor(name, power) for name, power in zip(names[1:], powers[1:], strict=True)]
+    kind = "product" if min(powers) > 0 else "ratio"
+    return f"{kind}, {''.join([names[0], *factors])} = {np.prod(values ** np.array(powers, float)):.6g}"
+
+
+def _factor(name: str, power: Fraction) -> str:
+    sign = "*" if power > 0 else "/"
+    return f"{sign}{name}" if abs(power) == 1 else f"{sign}{name}^{float(abs(power)):g}"
