@@ -59,7 +59,13 @@ class Result:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
-        """The object that the command prints with `--json`."""
+        """Convert the result to plain values.
+
+        Returns
+        -------
+        dict
+            The object that the command prints with `--json`.
+        """
         from epidyn._present.output import as_dict
 
         return as_dict(self)

@@ -65,6 +65,25 @@ class Equilibrium:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Analysis(Result):
+    """The result of `analyze`.
+
+    Attributes
+    ----------
+    time : float
+        The time at which the rates were taken.
+    infected : tuple of str
+        The infected compartments.
+    r0 : ReproductionNumber
+        Its `value`, its `expression` in SymPy and its `elasticities`. The value is None if the model has no R0, and the
+        expression if no closed form was found.
+    equilibria : tuple of Equilibrium
+        Each with its `kind`, `state`, `stability`, the `reason` for that, and its `roots`.
+    equilibria_complete : bool
+        Whether it is sure that there are no others.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     time: float
     infected: tuple[str, ...]
@@ -80,14 +99,42 @@ class Analysis(Result):
         return analysis
 
     def plot(self) -> Figure:
-        """The roots at each equilibrium, and the elasticities of R0."""
+        """Draw the roots at each equilibrium, and the elasticities of R0.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.analysis import overview
 
         return overview(self)
 
 
 def analyze(model: Model, *, at: float = 0.0) -> Analysis:
-    """Find R0 and every non-negative equilibrium with its stability. Rates that change are frozen at time `at`."""
+    """Find R0, and the non-negative equilibria with their local stability.
+
+    Parameters
+    ----------
+    model : Model
+        The model to analyse, at its own values.
+    at : float, optional
+        The time at which to freeze rates that change.
+
+    Returns
+    -------
+    Analysis
+        R0 and the equilibria, with formulas where those were found.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> analysis = epidyn.analyze(epidyn.load("sir"))
+    >>> round(analysis.r0.value, 6)
+    3.0
+    >>> analysis.r0.expression
+    beta/gamma
+    """
     require_model(model)
     infection = find_infection(Field(model, at))
     disease_free = None if infection.obstacle else find_disease_free(infection)

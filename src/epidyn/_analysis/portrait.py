@@ -30,12 +30,24 @@ MOST_STARTS = 500
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Portrait(Result):
+    """The result of `portrait`.
+
+    Attributes
+    ----------
+    time : ndarray
+        The times along each path.
+    paths : mapping of str to ndarray
+        For each axis, a row for each start.
+    equilibria : tuple of (mapping, str)
+        Each state with its stability.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     time: Array
     paths: Mapping[str, Array]
-    """For each axis, one row for each start."""
     equilibria: tuple[tuple[Mapping[str, float], LocalVerdict], ...]
-    """Each state with its stability."""
     warnings: tuple[Notice, ...]
 
     @staticmethod
@@ -45,6 +57,13 @@ class Portrait(Result):
         return portrait
 
     def plot(self) -> Figure:
+        """Draw the paths and the equilibria.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.portrait import portrait
 
         return portrait(self.model, self.paths, self.equilibria)
@@ -53,7 +72,33 @@ class Portrait(Result):
 def portrait(
     model: Model, axes: Sequence[str] | None = None, *, starts: int = 16, until: float | None = None, seed: int = 0
 ) -> Portrait:
-    """Paths from many starts in two or three compartments; by default a susceptible and an infectious one."""
+    """Trace phase paths from many starts.
+
+    Parameters
+    ----------
+    model : Model
+        The model to solve.
+    axes : sequence of str, optional
+        Two or three compartments. By default a susceptible and an infectious one.
+    starts : int, optional
+        The number of paths.
+    until : float or date, optional
+        The end time. By default it follows from the roots at the equilibria, or else is the model's.
+    seed : int, optional
+        Fixes the starts.
+
+    Returns
+    -------
+    Portrait
+        The paths, and the equilibria among them.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> phase = epidyn.portrait(epidyn.load("sir"), ["S", "I"], starts=4, until=50)
+    >>> len(phase.paths["I"])
+    4
+    """
     from epidyn._solve.ensemble import simulate_many
 
     require_model(model)

@@ -58,6 +58,26 @@ class Branch:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bifurcation(Result):
+    """The result of `bifurcation`.
+
+    Attributes
+    ----------
+    threshold : float or None
+        Where R0 = 1. This and the next three are None where R0 never crosses 1.
+    direction : str or None
+        That of the bifurcation there, such as "forward" or "backward".
+    a, b : float or None
+        The centre-manifold coefficients of Castillo-Chavez and Song.
+    formulas : mapping of str to SymPy expression
+        Those of "threshold", "a" and "b" that were found in closed form.
+    points : tuple of SpecialPoint
+        Each with its `kind` ("transcritical", "fold", "hopf" or "switch"), `value` and `state`.
+    branches : tuple of Branch
+        Each with its `kind`, and the `values`, `state` and `stability` along it.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     parameter: str
     range: tuple[float, float]
@@ -66,12 +86,10 @@ class Bifurcation(Result):
     branches: tuple[Branch, ...]
     warnings: tuple[Notice, ...]
     threshold: float | None = None
-    """Where R0 = 1. This and the next three are None where R0 never crosses 1."""
     direction: Direction | None = None
     a: float | None = None
     b: float | None = None
     formulas: Mapping[str, Expr] = field(default_factory=Fixed)
-    """Those of "threshold", "a" and "b" that were found in closed form."""
 
     @staticmethod
     def _view() -> View:
@@ -80,7 +98,18 @@ class Bifurcation(Result):
         return bifurcation
 
     def plot(self, *names: str) -> Figure:
-        """The diagram for these compartments, by default the infected ones."""
+        """Draw the bifurcation diagram.
+
+        Parameters
+        ----------
+        *names : str
+            The compartments to draw. By default the infected ones.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.bifurcation import diagram
 
         return diagram(self, names)
@@ -89,7 +118,40 @@ class Bifurcation(Result):
 def bifurcation(
     model: Model, vary: Mapping[str, Sequence[float]], *, at: float = 0.0, budget: float | None = None
 ) -> Bifurcation:
-    """Follow every equilibrium while one input runs over a range, as in `vary={"beta": (0, 2)}`."""
+    """Follow the equilibria while one value runs over a range.
+
+    Parameters
+    ----------
+    model : Model
+        The model, which supplies the other values.
+    vary : mapping of str to (float, float)
+        Exactly one name, with its lowest and highest value: a parameter, an initial value, or "order" for the Caputo
+        order.
+    at : float, optional
+        The time at which to freeze rates that change.
+    budget : float, optional
+        The seconds to search for, in all. By default the search has a fixed allowance of work, so that its result does
+        not depend on how fast or busy the machine is.
+
+    Returns
+    -------
+    Bifurcation
+        The branches, their special points, and the direction at R0 = 1. The warning "incomplete" says that some may be
+        missing.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> sis = epidyn.parse('''
+    ... beta = 0.3
+    ... gamma = 0.1
+    ... I(0) = 0.01
+    ... I' = beta*(1 - I)*I - gamma*I
+    ... ''')
+    >>> diagram = epidyn.bifurcation(sis, {"beta": (0.01, 0.5)})
+    >>> print(round(diagram.threshold, 6), diagram.direction)
+    0.1 forward
+    """
     require_model(model)
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError(

@@ -18,7 +18,30 @@ def _built_in() -> dict[str, Path]:
 
 
 def load(source: str | os.PathLike[str] | Model) -> Model:
-    """The model in a .epi or SBML file, or the built-in model of that name. A file of the same name comes first."""
+    """Read a model from a file, or get a built-in one.
+
+    Parameters
+    ----------
+    source : str, path or Model
+        A .epi or SBML file, or a name from `models`. A file comes before a built-in model of the same name. A `Model`
+        is returned as it is.
+
+    Returns
+    -------
+    Model
+        The model, which cannot be changed.
+
+    Raises
+    ------
+    InputError
+        If there is no such model, or the file has a fault. The message names the line.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> epidyn.load("sir").names
+    ('S', 'I', 'R')
+    """
     if isinstance(source, Model):
         return source
     name = os.fspath(source)
@@ -43,5 +66,17 @@ def _read(path: Path) -> Model:
 
 
 def models() -> dict[str, str]:
-    """The title of each built-in model, by name."""
+    """List the built-in models.
+
+    Returns
+    -------
+    dict of str to str
+        The title of each, by the name that `load` takes.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> epidyn.models()["sir"]
+    'SIR in a closed population'
+    """
     return {name: read_file(path).title for name, path in _built_in().items()}

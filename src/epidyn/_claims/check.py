@@ -35,9 +35,19 @@ _JUDGES: dict[str, Callable[[Facts, Assertion], Judgement]] = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Checks(Result):
+    """The result of `check`.
+
+    Attributes
+    ----------
+    claims : tuple of Judgement
+        In the file's order. Each has its `text`, `label`, `verdict` and `reason`; and, where they apply, the computed
+        `value`, the right `formula`, and a `counterexample` of values at which the claim is false.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     claims: tuple[Judgement, ...]
-    """In the file's order."""
     warnings: tuple[Notice, ...]
 
     @staticmethod
@@ -48,7 +58,29 @@ class Checks(Result):
 
 
 def check(model: Model, *, budget: float | None = None) -> Checks:
-    """Judge each `claim:` line, within `budget` seconds in all."""
+    """Judge each `claim:` line of a model.
+
+    Parameters
+    ----------
+    model : Model
+        The model with its claims.
+    budget : float, optional
+        The seconds to search for, in all. By default the search has a fixed allowance of work, so that its result does
+        not depend on how fast or busy the machine is.
+
+    Returns
+    -------
+    Checks
+        A verdict on each claim: "holds", "fails" or "undecided". A claim that fails raises nothing.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> text = epidyn.load("sir").to_text() + "claim: R0 < 1"
+    >>> (claim,) = epidyn.check(epidyn.parse(text)).claims
+    >>> print(claim.verdict)
+    fails
+    """
     require_model(model)
     facts = Facts(model)
     with search_limit(_WORK, budget):

@@ -18,6 +18,16 @@ from epidyn._sbml.writer import write_sbml
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Conversion(Result):
+    """The result of `convert`.
+
+    Attributes
+    ----------
+    files : tuple of Path
+        What was written.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     files: tuple[Path, ...]
     warnings: tuple[Notice, ...]
@@ -30,7 +40,32 @@ class Conversion(Result):
 
 
 def convert(source: str | os.PathLike[str] | Model, target: str | os.PathLike[str]) -> Conversion:
-    """Write a model as a .epi file or as SBML, by the extension of `target`."""
+    """Write a model as a .epi file or as SBML.
+
+    Parameters
+    ----------
+    source : str, path or Model
+        Whatever `load` takes.
+    target : str or path
+        The file to write. Its extension, .epi or .xml, chooses the format.
+
+    Returns
+    -------
+    Conversion
+        The file, with a warning for whatever SBML could not carry.
+
+    Raises
+    ------
+    InputError
+        If SBML cannot express the model, as with a Caputo derivative, or `target` is the model's own file.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> written = epidyn.convert("sir", "sir.xml")
+    >>> epidyn.load(written.files[0]).title
+    'SIR in a closed population'
+    """
     path, notices = Path(target), list[Notice]()
     if path.suffix.lower() not in (".epi", *SUFFIXES):
         raise InputError(f"A model cannot be written as '{path.name}'.", "End the name with .epi or .xml.")

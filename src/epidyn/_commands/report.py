@@ -28,9 +28,18 @@ _FLAGS = {"columns": "column", "first": "from", "last": "to"}
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Result):
+    """The result of `report`.
+
+    Attributes
+    ----------
+    files : tuple of Path
+        What was written, the HTML page first.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     files: tuple[Path, ...]
-    """The HTML page first."""
     warnings: tuple[Notice, ...]
     _findings: tuple[Text, ...]
 
@@ -50,7 +59,36 @@ def report(
     seed: int = 0,
     **fitting: Any,
 ) -> Report:
-    """Write an HTML page and a LaTeX article into the folder `output`. The other options are those of `fit`."""
+    """Write a model's whole analysis as an HTML page and a LaTeX article.
+
+    Parameters
+    ----------
+    model : Model
+        The model. The analysis is of its given values, even where it is also fitted.
+    data : str, path, pandas.DataFrame or Data, optional
+        The observations, by default those of the model's `data:` line. They are fitted if the model has a
+        `free:` line or an option asks for a fit, and else only drawn beside the model.
+    output : str or path, optional
+        The folder to write into. By default the model's name with "-report" after it.
+    save : str or path, optional
+        A .epi file for the fitted model.
+    seed : int, optional
+        Fixes whatever is random.
+    **fitting
+        The options of `fit`.
+
+    Returns
+    -------
+    Report
+        The files that were written. A section that cannot be computed says why, and raises nothing.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> written = epidyn.report(epidyn.load("sir"), output="sir-report")
+    >>> written.files[0].as_posix()
+    'sir-report/report.html'
+    """
     require_model(model)
     folder = Path(f"{model.name}-report" if output is None else output)
     inputs = [*files_of(model), Path(data) if isinstance(data, str | os.PathLike) else getattr(data, "path", None)]

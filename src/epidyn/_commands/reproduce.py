@@ -42,6 +42,18 @@ class ReproducedPaper:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Reproduction(Result):
+    """The result of `reproduce`.
+
+    Attributes
+    ----------
+    index : Path
+        The page that links to each paper's.
+    papers : tuple of ReproducedPaper
+        Each with its `name`, its `page`, the PNG files of its `figures`, and its judged `claims`.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     papers: tuple[ReproducedPaper, ...]
     index: Path
     warnings: tuple[Notice, ...] = ()
@@ -54,7 +66,29 @@ class Reproduction(Result):
 
 
 def reproduce(paper: str | None = None, *, output: str | os.PathLike[str] | None = None, seed: int = 0) -> Reproduction:
-    """Write a page for one paper, or for all five, into the folder `output`."""
+    """Redraw the figures of the source papers, and judge their claims.
+
+    Parameters
+    ----------
+    paper : str, optional
+        "premkumar2022", "dickson2022", "bavithra2023", "bavithra2024" or "bavithra2025". By default all five.
+    output : str or path, optional
+        The folder to write into, by default "papers".
+    seed : int, optional
+        Fixes whatever is random.
+
+    Returns
+    -------
+    Reproduction
+        Each paper's page, figures and claims.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> (paper,) = epidyn.reproduce("bavithra2023", output="papers").papers
+    >>> paper.page.as_posix(), len(paper.figures)
+    ('papers/bavithra2023/index.html', 4)
+    """
     folder = Path("papers" if output is None else output)
     require_folder(folder)
     chosen = {name: papers.paper_named(name) for name in (papers.NAMES if paper is None else [paper])}

@@ -38,6 +38,24 @@ class Description(Result):
 
 
 def show(model: Model) -> Description:
-    """The model's text, equations and flow diagram."""
+    """Describe a model: its text, equations and flow diagram.
+
+    Parameters
+    ----------
+    model : Model
+        The model to describe.
+
+    Returns
+    -------
+    Description
+        Its `text` is the model with its author's comments, and `plot()` draws the flow diagram. A notebook shows the
+        equations typeset.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> epidyn.show(epidyn.load("sir")).text.splitlines()[1]
+    'title: SIR in a closed population'
+    """
     require_model(model)
     return Description(model, source_text(model), tuple(model_notices(model)))

@@ -33,16 +33,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Data(Result):
-    """`time` ascends, and is dates or numbers. A missing value is NaN."""
+    """The result of `data`. `series["cases"]` is a column at the times `series.time`.
+
+    Attributes
+    ----------
+    time : ndarray
+        Dates or numbers, ascending.
+    values : mapping of str to ndarray
+        Each column by name. A missing value is NaN.
+    account : tuple of str
+        How the table was read.
+    checksum : str or None
+        The file's SHA-256.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
 
     time: Any
     values: Mapping[str, Any]
     account: tuple[str, ...]
-    """How the table was read."""
     warnings: tuple[Notice, ...]
     path: Path | None = None
     checksum: str | None = None
-    """The file's SHA-256."""
     _previous: Any = field(default=None)
     """The time of the row before the first that was kept."""
     _period: str | None = None
@@ -62,9 +74,23 @@ class Data(Result):
         return self.values[column]
 
     def to_frame(self) -> pandas.DataFrame:
+        """Make a table of the series.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each series, indexed by time.
+        """
         return pandas.DataFrame(dict(self.values), index=pandas.Index(self.time, name="time"))
 
     def plot(self) -> Figure:
+        """Draw the series as they were read.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.data import series
 
         return series(self)
@@ -84,7 +110,49 @@ def data(
     dates: str | None = None,
     decimal: str | None = None,
 ) -> Data:
-    """Read a file or a pandas frame. `first` and `last` are the command line's --from and --to."""
+    """Read a table as a time series.
+
+    Parameters
+    ----------
+    source : str, path or pandas.DataFrame
+        A text table such as CSV or TSV, an xlsx or xls workbook, or a frame.
+    columns : iterable of str, optional
+        Columns, or arithmetic on them such as "Confirmed - Deaths". By default every column of numbers.
+    time : str, optional
+        The column of times, or its parts as in "year,week". By default it is worked out.
+    where : mapping, optional
+        Keeps the rows in which each named column has this value, or one of this list of values.
+    sheet : str or int, optional
+        A sheet, by name or by number from 1. It is needed only if several hold a series.
+    first, last : date, str or float, optional
+        The first and last time to keep: the command line's --from and --to.
+    diff : bool, optional
+        Turns running totals into their rises. It acts before `first`, so the first row kept has one.
+    sum : bool, optional
+        Adds up the rows that share a time, leaving out those labelled as totals.
+    dates : {"dmy", "mdy", "ymd", "weeks", "months"}, optional
+        How to read dates that the column itself leaves open. The last two are for cells such as 2021-05.
+    decimal : {"point", "comma"}, optional
+        The decimal mark. By default it is worked out.
+
+    Returns
+    -------
+    Data
+        The series, with an account of how they were read.
+
+    Raises
+    ------
+    InputError
+        If the table is ambiguous, or a cell is neither a number nor missing. The message says how to settle it.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> import pandas
+    >>> table = pandas.DataFrame({"date": ["2022-01-03", "2022-01-10", "2022-01-17"], "total": [5, 12, 30]})
+    >>> epidyn.data(table, diff=True)["total"].tolist()
+    [nan, 7.0, 18.0]
+    """
     if dates not in (None, *ORDERS, "weeks", "months"):
         raise InputError(f"'{dates}' is not an order of a date.", f"Use {listing(ORDERS, word='or')}.")
     if decimal not in (None, *MARKS):

@@ -50,8 +50,35 @@ class FittedSeries:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Result):
+    """The result of `fit`.
+
+    Attributes
+    ----------
+    model : Model
+        At the fitted values.
+    estimates : mapping of str to Estimate
+        Each with its `value`, its 95% `interval`, whether it is `identifiable`, and the value `given` before the fit.
+    r0 : Estimate or None
+        R0 at the fitted values, if the model has one.
+    rmse : float
+        The root mean square error.
+    log_likelihood : float
+        At the fitted values.
+    aic : float
+        Akaike's criterion, which counts the spreads of the noise as parameters. Compare it only on the same data.
+    series : mapping of str to FittedSeries
+        For each observed name its `column`, `time`, `data` and `fitted` curve.
+    profiles : mapping of str to Profile
+        If asked for: the `drop` in log-likelihood over the `values` of each free name.
+    forecast : mapping of str to Band
+        The `time`, `value`, `low` and `high` of a 95% band, for the rows after the last one fitted.
+    holdout : mapping of str to Score
+        How well the rows that were held out were forecast.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
-    """At the fitted values."""
     data: Data
     noise: str
     series: Mapping[str, FittedSeries]
@@ -65,7 +92,6 @@ class Fit(Result):
     warnings: tuple[Notice, ...]
     profiles: Mapping[str, Profile] = field(default_factory=Fixed)
     forecast: Mapping[str, Band] = field(default_factory=Fixed)
-    """For the rows after the last one fitted."""
     holdout: Mapping[str, Score] = field(default_factory=Fixed)
     _inputs: tuple[Path | None, ...] = ()
     _bands: Mapping[str, Band] = field(default_factory=Fixed)
@@ -81,12 +107,34 @@ class Fit(Result):
         return fit
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model as a model file, with its comments and layout."""
+        """Write the fitted model as a model file, with its comments and layout.
+
+        Parameters
+        ----------
+        path : str or path
+            The .epi file to write.
+
+        Raises
+        ------
+        InputError
+            If that is one of the fit's own input files.
+        """
         remark = f"This was fitted with --start {self._shift:.15g}: t = 0 is at that time in the data."
         save_model(self.model, Path(path), self._inputs, remark if self._shift else "")
 
     def plot(self, kind: str = "all") -> Figure:
-        """The "curves" with the data, the "profiles", or "all" of them."""
+        """Draw the fit.
+
+        Parameters
+        ----------
+        kind : {"all", "curves", "profiles"}, optional
+            The curves with the data, the profile likelihoods, or all of them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.fit import draw
 
         return draw(self, kind)
@@ -109,10 +157,60 @@ def fit(
     scheduler: str | None = None,
     **reading: Any,
 ) -> Fit:
-    """Estimate the free values by maximum likelihood, from many starts.
+    """Estimate a model's free values by maximum likelihood, from many starts.
 
-    `data` is a file, a pandas frame or the result of `epidyn.data`, whose options may also be given here.
-    With `holdout`, only the rows up to that date are fitted, and the rest are used to score the forecast.
+    Parameters
+    ----------
+    model : Model
+        The model, which supplies the values that are not free.
+    data : str, path, pandas.DataFrame or Data, optional
+        The observations. By default the file in the model's `data:` line.
+    observe : mapping of str to str or None, optional
+        The column, or arithmetic on columns, for each compartment, named expression or count; None for the column of
+        the same name. By default the model's `observe:` line, or else equal names.
+    free : mapping or iterable of str, optional
+        The parameters, initial values or "order" to estimate, each with a range (low, high) or None. By default the
+        model's `free:` line, or else every value that has a range.
+    noise : {"normal", "poisson", "negbin"}, optional
+        How the data scatter. Each series gets its own standard deviation or size.
+    start : date, str or float, optional
+        The date of t = 0, by default the model's or else the first row's. For numeric times, the number to subtract.
+    profile : bool, optional
+        Whether to return the profile likelihoods.
+    forecast : int, optional
+        The number of rows to forecast, at the data's interval.
+    holdout : date, str or float, optional
+        Only the rows up to this time are fitted, and the rest score the forecast.
+    starts : int, optional
+        The number of starts. By default 16, and 12 more for each free value, up to 128; a quarter of that for a Caputo
+        or large model.
+    seed : int, optional
+        Fixes the starts and the forecast's band.
+    threads : int, optional
+        By default one for each core. The result does not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to solve instead.
+    **reading
+        The options of `epidyn.data`, such as `where` and `diff`.
+
+    Returns
+    -------
+    Fit
+        The fitted model, and each estimate with its 95% interval and whether the data identify it.
+
+    Raises
+    ------
+    InputError
+        If nothing is free, no column is matched, or the data are too few.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> import pandas
+    >>> weekly = pandas.DataFrame({"t": [7, 14, 21, 28, 35, 42], "cases": [5, 18, 71, 196, 284, 203]})
+    >>> found = epidyn.fit(epidyn.load("sir"), weekly, free={"beta": (0.1, 1)}, noise="poisson")
+    >>> round(found.estimates["beta"].value, 2)
+    0.3
     """
     require_model(model)
     _check_options(noise, forecast, starts)

@@ -28,7 +28,34 @@ _REPEATABLE = ("claim", "observe", "free")
 
 
 def parse(text: str) -> Model:
-    """The model that this text describes."""
+    """Read a model from text in the model language.
+
+    Parameters
+    ----------
+    text : str
+        What a .epi file would hold. It is never executed.
+
+    Returns
+    -------
+    Model
+        The model, which cannot be changed.
+
+    Raises
+    ------
+    InputError
+        If the text has a fault. The message shows the line and says how to mend it.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> model = epidyn.parse('''
+    ... gamma = 0.25
+    ... I(0) = 100
+    ... I' = -gamma*I
+    ... ''')
+    >>> model.values
+    {'gamma': 0.25}
+    """
     if not isinstance(text, str):
         raise InputError(f"The text of a model is needed here, not {type(text).__name__}.", "For a file, use load.")
     if len(text) > LARGEST_FILE:

@@ -22,7 +22,17 @@ DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 @dataclass(frozen=True, repr=False)
 class Model(Declarations):
-    """A compartmental model. Get one from `epidyn.load` or `epidyn.parse`."""
+    """A compartmental model, which cannot be changed. Get one from `epidyn.load` or `epidyn.parse`.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The compartments, in the order of the file.
+    values : dict of str to float
+        Each parameter's value.
+    title : str
+        The text of the `title:` line, or "".
+    """
 
     infected: tuple[str, ...] | None = None
     title: str = ""
@@ -43,7 +53,31 @@ class Model(Declarations):
         return Equations(self)
 
     def with_values(self, values: Mapping[str, Any] | None = None, /, **named: Any) -> Model:
-        """A copy with other parameters or initial values: `with_values({"I(0)": 5}, beta=0.2)`."""
+        """Make a copy with other parameters or initial values.
+
+        Parameters
+        ----------
+        values : mapping of str to float, optional
+            New values by name. An initial value is named as in "I(0)".
+        **named : float
+            More of them, as keywords.
+
+        Returns
+        -------
+        Model
+            The copy.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a value is not a finite number that the model allows.
+
+        Examples
+        --------
+        >>> import epidyn
+        >>> epidyn.load("sir").with_values({"I(0)": 5}, beta=0.2).values
+        {'beta': 0.2, 'gamma': 0.1}
+        """
         changes = {}
         for name, value in {**(values or {}), **named}.items():
             require_input(self, name)
@@ -64,7 +98,20 @@ class Model(Declarations):
         return changed
 
     def to_text(self) -> str:
-        """The model in the model language; `epidyn.parse` reads it back."""
+        """Write the model in the model language.
+
+        Returns
+        -------
+        str
+            Text that `epidyn.parse` reads back as the same model. For the author's comments too, use `epidyn.show`.
+
+        Examples
+        --------
+        >>> import epidyn
+        >>> model = epidyn.load("sir")
+        >>> epidyn.parse(model.to_text()) == model
+        True
+        """
         from epidyn._language.writer import write
 
         return write(self)

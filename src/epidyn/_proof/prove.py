@@ -34,6 +34,28 @@ _EVIDENCE_WORK = 6e6
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Proofs(Result):
+    """The result of `prove`: five findings.
+
+    Each has a `verdict`, which is "proved", "refuted", "undecided" or "not-applicable", and its `reason`. Where they
+    apply it also has the `scope` of a proof, a `counterexample` of values to set, a `theorem` for other values, and the
+    `evidence` of many runs.
+
+    Attributes
+    ----------
+    unique : Finding
+        That solutions exist and are unique.
+    nonnegative : Finding
+        That no compartment goes below zero.
+    bounded : Finding
+        That solutions stay bounded.
+    disease_free_global : Finding
+        That the disease-free state is globally stable.
+    endemic_global : Finding
+        That the endemic state is globally stable.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     unique: Finding
     nonnegative: Finding
@@ -50,7 +72,32 @@ class Proofs(Result):
 
 
 def prove(model: Model, *, at: float | None = None, budget: float | None = None, seed: int = 0) -> Proofs:
-    """Try each theorem within `budget` seconds in all. With `at`, rates that change are frozen at that time."""
+    """Try to prove that a model is well posed and that its equilibria are globally stable.
+
+    Parameters
+    ----------
+    model : Model
+        The model. Each verdict is about its own values, though a proof may cover more.
+    at : float, optional
+        The time at which to freeze rates that change. Without it, such a model gets no verdict on global stability.
+    budget : float, optional
+        The seconds to search for, in all. By default the search has a fixed allowance of work, so that its result does
+        not depend on how fast or busy the machine is.
+    seed : int, optional
+        Fixes the starts of the runs that give evidence where global stability is undecided.
+
+    Returns
+    -------
+    Proofs
+        Five findings. One is "proved" only if its certificate passed an exact check.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> proofs = epidyn.prove(epidyn.load("sir"))
+    >>> print(proofs.nonnegative.verdict)
+    proved
+    """
     require_model(model)
     field = Field(model, at or 0.0)
     with search_limit(_WORK, budget):

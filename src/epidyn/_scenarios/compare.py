@@ -46,9 +46,18 @@ class Scenario:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Result):
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    scenarios : tuple of Scenario
+        The baseline first. Each has its `name`, its `measures`, their `change` from the baseline, and a `status`.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     scenarios: tuple[Scenario, ...]
-    """The baseline first."""
     warnings: tuple[Notice, ...]
 
     @staticmethod
@@ -58,6 +67,13 @@ class Comparison(Result):
         return comparison
 
     def to_frame(self) -> pandas.DataFrame:
+        """Make a table of the measures.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario and a column for each measure.
+        """
         import pandas
 
         return pandas.DataFrame(
@@ -65,7 +81,20 @@ class Comparison(Result):
         )
 
     def plot(self, *names: str, baseline: bool = True) -> Figure:
-        """The scenarios side by side, for these names or for those that are measured."""
+        """Draw the scenarios side by side.
+
+        Parameters
+        ----------
+        *names : str
+            What to draw. By default what is measured.
+        baseline : bool, optional
+            Whether to draw the baseline too.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.trajectories import scenarios
 
         return scenarios(self, names, baseline)
@@ -114,7 +143,45 @@ def compare(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Comparison:
-    """Each scenario is text such as "at 20: beta = 0.1", or a mapping of values. `vary` makes one for each value."""
+    """Run scenarios, and set each against the model as it stands.
+
+    Parameters
+    ----------
+    model : Model
+        The baseline.
+    scenarios : mapping, optional
+        Each scenario by name: text such as "beta = beta/2" or "at 20: beta = 0.1", or a mapping of values.
+    measures : iterable of str, optional
+        A measure is "R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a named
+        expression, a count or "new-infections". By default R0, a peak with its time, and the total of cases; or final
+        values, if there is no infection.
+    vary : mapping of str to array_like, optional
+        Makes one more scenario for each value of each name.
+    until : float or date, optional
+        The end time. By default the model's, or else 100.
+    threads : int, optional
+        By default one for each core. The result does not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to solve instead.
+
+    Returns
+    -------
+    Comparison
+        The baseline, then each scenario with its measures and their change.
+
+    Raises
+    ------
+    InputError
+        If there is no scenario, or one cannot be read.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> found = epidyn.compare(epidyn.load("sir"), {"masks": "beta = 0.8*beta"}, ["R0", "total:cases"])
+    >>> baseline, masks = found.scenarios
+    >>> round(masks.change["R0"], 6)
+    -0.6
+    """
     require_model(model)
     models = _models(model, scenarios or {}, vary or {})
     wanted = read_measures(model, measures) if measures else _default_measures(model, models.values())

@@ -28,13 +28,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
-    """`sweep["peak:I"]` has one axis for each varied name, in the order of `axes`. A failed point is NaN."""
+    """The result of `sweep`. `sweep["peak:I"]` has an axis for each varied name, in the order of `axes`.
+
+    Attributes
+    ----------
+    axes : mapping of str to ndarray
+        The values of each varied name.
+    measures : mapping of str to ndarray
+        Each measure over the grid. A failed point is NaN.
+    status : tuple of str
+        For each point "ok" or why it failed, with the last axis running fastest.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
 
     model: Model
     axes: Mapping[str, Array]
     measures: Mapping[str, Array]
     status: tuple[str, ...]
-    """For each point, with the last axis running fastest."""
     warnings: tuple[Notice, ...]
 
     @staticmethod
@@ -63,12 +74,30 @@ class Sweep(Result):
         return None
 
     def to_frame(self) -> pandas.DataFrame:
+        """Make a table of the grid.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, with the varied values, the measures and the status.
+        """
         import pandas
 
         return pandas.DataFrame(self._columns())
 
     def plot(self) -> Figure:
-        """Curves for one parameter, heat maps for two."""
+        """Draw curves for one varied name, or heat maps for two.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+
+        Raises
+        ------
+        InputError
+            If more than two names vary.
+        """
         from epidyn._present.figures.sweep import sweep
 
         return sweep(self)
@@ -88,7 +117,39 @@ def sweep(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Sweep:
-    """Take the measures at every combination of these values, as in `vary={"beta": [0.2, 0.3]}`."""
+    """Take measures at every combination of some values.
+
+    Parameters
+    ----------
+    model : Model
+        The model, which supplies the other values.
+    vary : mapping of str to array_like
+        The values of each parameter, initial value or "order".
+    measures : iterable of str, optional
+        A measure is "R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a named
+        expression, a count or "new-infections". By default R0 and the peak of an observed or infectious quantity; or
+        final values, if there is no infection.
+    until : float or date, optional
+        The end time. By default the model's, or else 100.
+    rtol : float, optional
+        The relative tolerance, by default 1e-8.
+    threads : int, optional
+        By default one for each core. The result does not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to solve instead.
+
+    Returns
+    -------
+    Sweep
+        An array for each measure, with an axis for each varied name. A point that fails is NaN.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> grid = epidyn.sweep(epidyn.load("sir"), {"beta": [0.2, 0.3], "gamma": [0.1, 0.2]}, ["R0", "peak:I"])
+    >>> grid["R0"].round(6).tolist()
+    [[2.0, 1.0], [3.0, 1.5]]
+    """
     require_model(model)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary.", "Write it as in --vary beta=0.1:0.5:20, or {'beta': values}.")

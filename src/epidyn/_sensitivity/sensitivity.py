@@ -37,6 +37,27 @@ _SAMPLED_SPREAD, _CURVE_SPREAD = 0.2, 0.9
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sensitivity(Result):
+    """The result of `sensitivity`.
+
+    Attributes
+    ----------
+    indices : mapping of str to Index
+        For each name a `value` and its `interval`. For Sobol's method that is the first-order index, and `total` the
+        total one.
+    ranges : mapping of str to (float, float)
+        The range of each name.
+    value : float or None
+        For elasticities, the measure at the model's own values.
+    formulas : mapping of str to SymPy expression
+        The elasticities in closed form. This and the next two are filled only for the elasticities of R0.
+    curves : mapping of str to mapping
+        Arrays of the elasticity and of R0 over each parameter's range.
+    to_threshold : mapping of str to float or None
+        The value to which each parameter alone must move for R0 to be 1; None where none was found.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
+
     model: Model
     measure: str
     method: str
@@ -44,14 +65,11 @@ class Sensitivity(Result):
     ranges: Mapping[str, tuple[float, float]]
     warnings: tuple[Notice, ...]
     value: float | None = None
-    """For elasticities: the measure at the model's own values."""
     draws: int = 0
     failed: int = 0
     formulas: Mapping[str, Expr] = field(default_factory=Fixed)
-    """This and the next two are for the elasticities of R0."""
     curves: Mapping[str, Mapping[str, Array]] = field(default_factory=Fixed)
     to_threshold: Mapping[str, float | None] = field(default_factory=Fixed)
-    """The value to which each parameter alone must move for R0 to be 1; None where no value will do."""
 
     @staticmethod
     def _view() -> View:
@@ -60,6 +78,13 @@ class Sensitivity(Result):
         return sensitivity
 
     def to_frame(self) -> pandas.DataFrame:
+        """Make a table of the indices.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each varied name.
+        """
         import pandas
 
         from epidyn._present.views.sensitivity import as_table
@@ -68,7 +93,18 @@ class Sensitivity(Result):
         return pandas.DataFrame(rows, columns=header).set_index("parameter")
 
     def plot(self, kind: str = "bars") -> Figure:
-        """A tornado plot; or for the elasticities of R0, "curves" or "R0" over each parameter's range."""
+        """Draw the indices.
+
+        Parameters
+        ----------
+        kind : {"bars", "curves", "R0"}, optional
+            A tornado plot; or, for the elasticities of R0, those or R0 itself over each parameter's range.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+        """
         from epidyn._present.figures.sensitivity import draw
 
         return draw(self, kind)
@@ -86,7 +122,51 @@ def sensitivity(
     threads: int | None = None,
     scheduler: str | None = None,
 ) -> Sensitivity:
-    """`vary` names the inputs, each with a range or None; by default every parameter is varied."""
+    """Find which values a measure depends on most.
+
+    Parameters
+    ----------
+    model : Model
+        The model to study.
+    of : str, optional
+        The measure. A measure is "R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a
+        named expression, a count or "new-infections".
+    method : {"elasticity", "prcc", "sobol"}, optional
+        Elasticities at the model's own values; or, over ranges, partial rank correlations or Sobol's indices.
+    vary : mapping or iterable of str, optional
+        The parameters and initial values to vary, each with a range (low, high) or None. None stands for the range in
+        the model's file, or else 20% either way (90% for the curves of elasticities). By default every parameter
+        varies, and in sampling also each initial value that has a range.
+    samples : int, optional
+        By default 2,000 for "prcc" and 4,096 for "sobol", which rounds it up to a power of two.
+    until : float or date, optional
+        The end time. By default the model's, or else 100.
+    seed : int, optional
+        Fixes the samples.
+    threads : int, optional
+        By default one for each core. The result does not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to solve instead.
+
+    Returns
+    -------
+    Sensitivity
+        An index for each varied name, with its interval.
+
+    Raises
+    ------
+    ComputationError
+        If elasticities are asked of a measure that is zero or has no value.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> found = epidyn.sensitivity(epidyn.load("sir"))
+    >>> {name: round(index.value, 6) for name, index in found.indices.items()}
+    {'beta': 1.0, 'gamma': -1.0}
+    >>> round(found.to_threshold["beta"], 6)
+    0.1
+    """
     require_model(model)
     if method not in METHODS:
         raise InputError(

@@ -31,7 +31,21 @@ _RUNS_AT_THE_LIMIT = 32
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ensemble(Result):
-    """`many["I"]` has one row for each draw and one column for each time. A failed draw's row is NaN."""
+    """The result of `simulate_many`. `many["I"]` has a row for each draw and a column for each time.
+
+    Attributes
+    ----------
+    time : ndarray
+        The output times.
+    names : tuple of str
+        What was kept.
+    status : list of str
+        For each draw "ok", or else "invalid", "singular" or "too-many-steps".
+    failed : ndarray of bool
+        Whether each draw failed. Its row is then NaN.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
 
     model: Model
     time: Array
@@ -79,9 +93,42 @@ def simulate_many(
     atol: float | None = None,
     threads: int | None = None,
 ) -> Ensemble:
-    """Solve the model once for each draw. `draws` gives equally long columns of parameters or `X(0)`.
+    """Solve a model once for each draw of its parameters or initial values.
 
-    `keep` names what to store, by default the compartments. The result does not depend on `threads`.
+    Parameters
+    ----------
+    model : Model
+        The model, which supplies every value that is not drawn.
+    draws : mapping of str to array_like
+        Equally long columns, each named after a parameter or an initial value such as "I(0)".
+    until : float or date, optional
+        The end time. By default the model's, or else 100.
+    every : float, optional
+        The interval between outputs. By default 1, unless that gives too few or too many.
+    at : array_like, optional
+        The output times or dates, in order, instead of `every`.
+    keep : sequence of str, optional
+        The compartments, named expressions and counts to store. By default the compartments.
+    rtol : float, optional
+        The relative tolerance, by default 1e-9.
+    atol : float, optional
+        An absolute tolerance, which makes runs faster where tiny values do not matter.
+    threads : int, optional
+        By default one for each core. The result does not depend on it.
+
+    Returns
+    -------
+    Ensemble
+        A row for each draw. A draw that fails raises nothing: its row is NaN, and `status` says why.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> many = epidyn.simulate_many(epidyn.load("sir"), {"beta": [0.2, 0.3, 0.4]}, at=[10, 20], keep=["I"])
+    >>> many["I"].shape
+    (3, 2)
+    >>> many.status
+    ['ok', 'ok', 'ok']
     """
     require_model(model)
     columns, count = _columns(draws)

@@ -35,7 +35,17 @@ _DRAWN_POINTS, _FINER = 500, 16
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
-    """`run["I"]` is a compartment, named expression or count at the times `run.time`."""
+    """The result of `simulate`. `run["I"]` is a compartment, named expression or count at the times `run.time`.
+
+    Attributes
+    ----------
+    time : ndarray
+        The output times.
+    values : mapping of str to ndarray
+        Every series, by name.
+    warnings : tuple of Notice
+        Each with a `code` and a `message`.
+    """
 
     model: Model
     time: Array
@@ -53,13 +63,45 @@ class Simulation(Result):
         return self.values[name]
 
     def to_frame(self) -> pandas.DataFrame:
-        """A table with one column for each name, indexed by time."""
+        """Make a table of the run.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each name, indexed by time.
+
+        Examples
+        --------
+        >>> import epidyn
+        >>> epidyn.simulate(epidyn.load("sir")).to_frame().columns.tolist()
+        ['S', 'I', 'R', 'N', 'cases']
+        """
         import pandas
 
         return pandas.DataFrame(dict(self.values), index=pandas.Index(self.time, name="time"))
 
     def plot(self, *names: str, together: bool = False, phase: bool = False) -> Figure:
-        """These names, or all: each in its own panel, `together` in one, or two or three as a `phase` plot."""
+        """Draw the run, by default with each name in its own panel.
+
+        Parameters
+        ----------
+        *names : str
+            What to draw. By default all.
+        together : bool, optional
+            Draws them in one panel.
+        phase : bool, optional
+            Draws two or three of them against each other.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show in a notebook or to save with `savefig`.
+
+        Examples
+        --------
+        >>> import epidyn
+        >>> figure = epidyn.simulate(epidyn.load("sir")).plot("S", "I", together=True)
+        """
         from epidyn._present.figures import trajectories as drawing
 
         draw = drawing.phase_plot if phase else drawing.together if together else drawing.trajectories
@@ -76,9 +118,42 @@ def simulate(
     rtol: float | None = None,
     atol: float | None = None,
 ) -> Simulation:
-    """Solve the model, and report it at the times `at`, or at intervals `every` up to `until`.
+    """Solve an ordinary, delay or Caputo model from its initial values.
 
-    With no tolerance given, a second run checks that values are good to 1e-6 of their compartment's peak.
+    Parameters
+    ----------
+    model : Model
+        The model to solve.
+    until : float or date, optional
+        The end time. By default the model's, or else 100.
+    every : float, optional
+        The interval between outputs. By default 1, unless that gives too few or too many.
+    at : array_like, optional
+        The output times or dates, in order, instead of `every`.
+    rtol : float, optional
+        The relative tolerance, by default 1e-10. With neither tolerance given, a second run checks that values are good
+        to 1e-6 of their compartment's peak, and a warning says if they are not.
+    atol : float, optional
+        An absolute tolerance, which makes runs faster where tiny values do not matter.
+
+    Returns
+    -------
+    Simulation
+        Every compartment, named expression and count at the output times.
+
+    Raises
+    ------
+    ComputationError
+        If the run cannot go on, as at a blow-up. The message names the time and the cause.
+
+    Examples
+    --------
+    >>> import epidyn
+    >>> run = epidyn.simulate(epidyn.load("sir"), until=60, every=20)
+    >>> run.time.tolist()
+    [0.0, 20.0, 40.0, 60.0]
+    >>> run["I"].round(1).tolist()
+    [1.0, 48.8, 297.3, 99.8]
     """
     require_model(model)
     times, names = output_times(model, until, every, at), output_names(model)
