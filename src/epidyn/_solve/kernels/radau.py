@@ -8,7 +8,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 STAGES = 5
-NODES = np.append((np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))[:-1] + 1) / 2, 1.0)
+# The roots are real, but from NumPy 2.5 on they come as complex numbers.
+_roots = np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real)
+NODES = np.append((_roots[:-1] + 1) / 2, 1.0)
 
 _powers = np.arange(1, STAGES + 1)
 _values = NODES[:, None] ** _powers
