@@ -100,16 +100,8 @@ def solve_stages(
 
     Returns the rate at which the iteration contracted, or 1 if it failed.
     """
-    rows = len(work.rate)
-    _evaluate(code.gross, code, lanes, past, work, _START, lanes.state, work.noise)
-    for row in range(rows):
-        noise = 50 * ROUNDING * work.noise[row] / (memory.stiffness[0, row].real + abs(work.jacobian[row, row]))
-        work.noise[row] = noise if noise < HUGE else 0.0
-        for mode in range(_MODES):
-            total = 0j
-            for stage in range(radau.STAGES):
-                total += radau.TO_MODES[mode, stage] * work.increments[stage, row]
-            work.modes[mode, row] = total
+    _measure_noise(code, lanes, past, memory, work)
+    _decouple_increments(work)
     previous, contraction = HUGE, 0.0
     for iteration in range(_MOST_ITERATIONS):
         size = _iterate(code, request, lanes, past, memory, work, fractional)
@@ -121,7 +113,32 @@ def solve_stages(
         if size >= HUGE or iteration == _MOST_ITERATIONS - 1 or (iteration > 2 and contraction > 0.9):
             return 1.0
         previous = size
-    for row in range(rows):
+    _fit_polynomial(lanes, memory, work)
+    return min(contraction, 0.9)
+
+
+@inlined
+def _measure_noise(code: Code, lanes: Lanes, past: Past, memory: Memory, work: Stages) -> None:
+    """How far rounding in the rates can move each row in this step."""
+    _evaluate(code.gross, code, lanes, past, work, _START, lanes.state, work.noise)
+    for row in range(len(work.rate)):
+        noise = 50 * ROUNDING * work.noise[row] / (memory.stiffness[0, row].real + abs(work.jacobian[row, row]))
+        work.noise[row] = noise if noise < HUGE else 0.0
+
+
+@inlined
+def _decouple_increments(work: Stages) -> None:
+    for row in range(len(work.rate)):
+        for mode in range(_MODES):
+            total = 0j
+            for stage in range(radau.STAGES):
+                total += radau.TO_MODES[mode, stage] * work.increments[stage, row]
+            work.modes[mode, row] = total
+
+
+@inlined
+def _fit_polynomial(lanes: Lanes, memory: Memory, work: Stages) -> None:
+    for row in range(len(work.rate)):
         lanes.curve[0, row, 0] = lanes.state[row, 0]
         for power in range(radau.STAGES):
             coefficient = 0.0
@@ -130,7 +147,6 @@ def solve_stages(
             lanes.curve[power + 1, row, 0] = coefficient
         for mode in range(_MODES):
             work.mode_rates[mode, row] = memory.stiffness[mode, row] * work.modes[mode, row] + memory.drag[mode, row]
-    return min(contraction, 0.9)
 
 
 @inlined

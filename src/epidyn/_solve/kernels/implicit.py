@@ -106,8 +106,42 @@ def _keep_step(
         value = lanes.state[row, 0] = lanes.trial[row, 0]
         lanes.peak[row, 0] = max(lanes.peak[row, 0], abs(value))
         lanes.lowest[row, 0] = min(lanes.lowest[row, 0], value)
-    progress.accept_step(run, growth)
+    keeps_factors = lanes.state.shape[0] >= _LARGE and 0.9 < growth < 1.3
+    progress.accept_step(run, 1.0 if keeps_factors else growth)
     return PENDING
+
+
+@inlined
+def _plan_step(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past) -> None:
+    """Choose the step, and read the past that its stages will need."""
+    lane = 0
+    progress.plan_step(request, lanes.runs[lane])
+    if len(code.past_rows):
+        history.guess_step(code, draws, lanes, past, lane)
+        history.read_offsets(code, draws, lanes, past, lane, radau.ALL_NODES, request.rtol, request.atol)
+
+
+@inlined
+def _renew_factors(
+    code: Code, lanes: Lanes, past: Past, memory: Memory, work: Stages, contraction: float, factored_step: float
+) -> float:
+    """Factorise again unless the old factors still serve. Returns the step that the factors are for."""
+    step = lanes.runs[0].step
+    if lanes.state.shape[0] >= _LARGE and contraction <= 0.05 and abs(step - factored_step) <= 1e-6 * step:
+        return factored_step
+    collocation.update_jacobian(code, lanes, past, work)
+    for mode in range(len(radau.SHIFTS)):
+        linear.factorise(work.factors[mode], memory.stiffness[mode], work.jacobian)
+    return float(step)
+
+
+@inlined
+def _judge_error(lanes: Lanes, ratio: float, fractional: int, order: float) -> tuple[float, float]:
+    """The error that counts, in tolerances, and the factor by which to change the step."""
+    run = lanes.runs[0]
+    if fractional and run.step < _COARSE_CLOCK * run.t:
+        ratio *= (run.step / (_COARSE_CLOCK * run.t)) ** (1.0 - order)
+    return ratio, min(max(0.85 * ratio ** (-1.0 / (radau.STAGES + 1)), 0.1), 8.0)
 
 
 @routine
@@ -122,7 +156,7 @@ def _run_one(
     outcome: Outcome,
 ) -> None:
     run, lane, end = lanes.runs[0], 0, request.times[-1]
-    order, large = draws.orders[run.draw], lanes.state.shape[0] >= _LARGE
+    order = draws.orders[run.draw]
     fractional = code.compartments if order < 1.0 and end > 0.0 else 0
     terms = 0
     if fractional:
@@ -140,27 +174,16 @@ def _run_one(
         if run.steps > request.most_steps:
             status = TOO_MANY_STEPS
             break
-        progress.plan_step(request, run)
-        if len(code.past_rows):
-            history.guess_step(code, draws, lanes, past, lane)
-            history.read_offsets(code, draws, lanes, past, lane, radau.ALL_NODES, request.rtol, request.atol)
+        _plan_step(code, draws, request, lanes, past)
         prepare_step(memory, terms, fractional, run.step)
-        if not large or contraction > 0.05 or abs(run.step - factored_step) > 1e-6 * run.step:
-            collocation.update_jacobian(code, lanes, past, work)
-            for mode in range(len(radau.SHIFTS)):
-                linear.factorise(work.factors[mode], memory.stiffness[mode], work.jacobian)
-            factored_step = run.step
+        factored_step = _renew_factors(code, lanes, past, memory, work, contraction, factored_step)
         _guess_stages(lanes, work, origin, width)
         contraction = _solve_step(code, draws, request, lanes, past, memory, work, fractional)
-        ratio, growth = HUGE, 0.3
+        ratio, growth, width = HUGE, 0.3, 0.0
         if contraction < 1.0:
             origin, width = run.t, run.step
-            ratio = collocation.estimate_error(code, request, lanes, past, memory, work, fractional, terms)
-            if fractional and run.step < _COARSE_CLOCK * run.t:
-                ratio *= (run.step / (_COARSE_CLOCK * run.t)) ** (1.0 - order)
-            growth = min(max(0.85 * ratio ** (-1.0 / (radau.STAGES + 1)), 0.1), 8.0)
-        else:
-            width = 0.0
+            error = collocation.estimate_error(code, request, lanes, past, memory, work, fractional, terms)
+            ratio, growth = _judge_error(lanes, error, fractional, order)
         if ratio <= 1.0:
             run.forced = 0
         elif not progress.is_shortest(run):
@@ -173,7 +196,7 @@ def _run_one(
                 break
         for row in range(fractional):
             advance_terms(memory, terms, row, work.mode_rates, True)
-        status = _keep_step(code, draws, request, lanes, past, outcome, 1.0 if large and 0.9 < growth < 1.3 else growth)
+        status = _keep_step(code, draws, request, lanes, past, outcome, growth)
     progress.finish(request, lanes, outcome, lane, status, culprit)
 
 
