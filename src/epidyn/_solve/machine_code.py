@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import struct
-import threading
-import weakref
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
-import llvmlite.binding as llvm
-
+from epidyn._solve.native import ENTRY, Function
 from epidyn._solve.tape import LEAVES, Tape
 
 ARRAYS = ("clock", "state", "past", "constants", "direction", "out")
@@ -23,62 +20,16 @@ _ARITHMETIC = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul cont
 _COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 # `minimum` passes a NaN on, where `minnum` would hide it.
 _INTRINSICS = {"abs": "fabs", "min": "minimum", "max": "maximum"}
-_lock = threading.Lock()
-
-
-class Function:
-    """Machine code at `address`, which is valid for as long as this object lives."""
-
-    def __init__(self, name: str, source: str = "", effort: int = 0, code: bytes | None = None) -> None:
-        target, cpu, features = _host()
-        machine = target.create_target_machine(cpu=cpu, features=features, opt=effort, jit=True)
-        # A context of its own keeps this apart from whatever Numba is compiling on another thread.
-        context = llvm.create_context()
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source, context), machine)
-        # The garbage collector would close these in any order, and LLVM crashes if the context goes first.
-        weakref.finalize(self, _close_in_order, engine, context).atexit = False
-        if code is not None:
-            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        self.address: int = engine.get_function_address(name)
-
-
-def _close_in_order(engine: Any, context: Any) -> None:
-    engine.close()
-    context.close()
 
 
 def compile_function(tape: Tape, results: list[int], lanes: int = 1) -> Function:
     """A function that stores `results` in the rows of `out`. `lanes` is 1 or a multiple of `VECTOR`."""
-    with _lock:
-        return _assemble(_Writer(tape, lanes).module(results))
-
-
-@cache
-def _host() -> tuple[Any, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features
-
-
-def host_description() -> str:
-    with _lock:
-        target, cpu, features = _host()
-    return f"{target.triple} {cpu} {features} {llvm.llvm_version_info}"
+    return _assemble(_Writer(tape, lanes).module(results))
 
 
 @lru_cache(maxsize=256)
 def _assemble(source: str) -> Function:
-    return Function("evaluate", source, effort=2 if source.count("\n") <= _MOST_OPTIMISED_LINES else 0)
-
-
-def load_object(code: bytes, name: str) -> Function:
-    with _lock:
-        return Function(name, code=code)
+    return Function(source, effort=2 if source.count("\n") <= _MOST_OPTIMISED_LINES else 0)
 
 
 class _Writer:
@@ -104,7 +55,7 @@ class _Writer:
         return "\n".join(
             [
                 *self._declarations,
-                f"define void @evaluate({', '.join(f'ptr %{array}' for array in ARRAYS)}) nounwind {{",
+                f"define void @{ENTRY}({', '.join(f'ptr %{array}' for array in ARRAYS)}) nounwind {{",
                 "entry:\nbr label %block\nblock:",
                 "%lane = phi i64 [0, %entry], [%next, %block]",
                 *(f"%{array}.lane = getelementptr double, ptr %{array}, i64 %lane" for array in ARRAYS),

@@ -11,7 +11,8 @@ import numpy as np
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, dependence_on, initial_name, nodes, symbol
 from epidyn._model.model import Model
 from epidyn._solve.derivatives import gross_sizes, tangents
-from epidyn._solve.machine_code import Function, compile_function
+from epidyn._solve.machine_code import compile_function
+from epidyn._solve.native import Function
 from epidyn._solve.tape import Tape
 
 

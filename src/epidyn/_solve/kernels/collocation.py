@@ -87,7 +87,9 @@ def update_jacobian(code: Code, lanes: Lanes, past: Past, work: Stages) -> None:
 @inlined
 def _tolerance(code: Code, request: Request, lanes: Lanes, work: Stages, fractional: int, row: int) -> float:
     peak, dormant = lanes.peak[row, 0], lanes.dormant[0]
-    share = 1.0 if row >= code.first_count else _FRACTIONAL_FLOOR if row < fractional else 0.0
+    share = _FRACTIONAL_FLOOR if row < fractional else 0.0
+    if row >= code.first_count:
+        share = 1.0
     size = max(abs(lanes.state[row, 0]), abs(lanes.trial[row, 0]), dormant if peak < dormant else share * peak)
     return request.atol + request.rtol * size + work.noise[row]
 

@@ -1,17 +1,29 @@
-"""A kernel's Python source to object code, through Numba. This is needed once for each installation."""
+"""A kernel's Python source to object code. This is needed once for each installation.
+
+Numba translates each routine to LLVM IR, and these are linked and optimised as one. Run as a program, this reads a
+pickled kernel and writes its code.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import gc
+import pickle
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core.compiler import Compiler
-from numba.extending import intrinsic, overload, register_jitable
+from numba.core import types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, overload
 
 from epidyn._solve.kernels import marks
 from epidyn._solve.kernels.bundles import Bundle
+from epidyn._solve.kernels.loading import sealed
+from epidyn._solve.native import ENTRY, target_machine
 
 # No reference counting, since the kernels never allocate. No fast-math but fused multiply-add, since
 # the error control must see a NaN.
@@ -22,39 +34,7 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_cpython_wrapper": True,
 }
-_LIBRARY_PARTS = ("_optimize_final_module", "_final_module", "_shared_module")
-
-
-class _OnlyForLinking(Compiler):
-    """Leaves a function unoptimised until it is linked into a kernel.
-
-    Numba would optimise it, and generate its machine code, again inside each of its callers: two thirds of
-    the time to compile. A Numba whose libraries are built otherwise gets the usual, slower treatment.
-    """
-
-    attributes: tuple[str, ...] = ()
-
-    def __init__(self, typing: Any, target: Any, _: Any, *others: Any) -> None:
-        library = target.codegen().create_library("routine")
-        if all(hasattr(library, part) for part in _LIBRARY_PARTS):
-            optimise = library._optimize_final_module
-
-            def set_aside() -> None:
-                # With this linkage the optimiser drops every function at once, as unused.
-                for function in library._final_module.functions:
-                    if not function.is_declaration and function.linkage.name == "external":
-                        function.linkage = "linkonce_odr"
-                        for attribute in self.attributes:
-                            function.add_function_attribute(attribute)
-                library._shared_module = library._final_module.clone()
-                optimise()
-
-            library._optimize_final_module = set_aside
-        super().__init__(typing, target, library, *others)
-
-
-def _compiler(attributes: tuple[str, ...]) -> type:
-    return type("Compiler", (_OnlyForLinking,), {"attributes": attributes})
+_routines: dict[Callable[..., Any], Any] = {}
 
 
 @intrinsic
@@ -71,19 +51,80 @@ def _call(_: Any, address: Any, arrays: Any) -> Any:
     return numba.void(address, arrays), generate
 
 
-@overload(marks.invoke, jit_options={**_OPTIONS, "pipeline_class": _compiler(("alwaysinline",))}, strict=False)
+@overload(marks.invoke, jit_options=_OPTIONS, strict=False)
 def _invoke(address: Any, clock: Any, state: Any, past: Any, constants: Any, direction: Any, out: Any) -> Any:
     return lambda address, clock, state, past, constants, direction, out: _call(
         address, (clock, state, past, constants, direction, out)
     )
 
 
-def object_code(function: Callable[..., None], records: Sequence[Any]) -> tuple[str, bytes]:
-    """The entry point's name, and the code. It takes two pointers that Numba wants, then a table for each record."""
-    while marks.MARKED:
-        marked, attributes = marks.MARKED.pop()
-        register_jitable(**_OPTIONS, pipeline_class=_compiler(attributes))(marked)
-    dispatcher, signature = numba.njit(**_OPTIONS)(function), tuple(map(Bundle, records))
-    dispatcher.compile(signature)
-    compiled = dispatcher.overloads[signature]
-    return compiled.fndesc.llvm_func_name, compiled.library.serialize_using_object_code()[2][0]
+def object_code(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:
+    """Code that defines `ENTRY`, which takes two pointers that Numba wants, then a table for each record."""
+    for function in marks.MARKED.keys() - _routines.keys():
+        _routines[function] = _register(function)
+    entry, machine = numba.njit(**_OPTIONS)(kernel), target_machine(effort=3)
+    entry.compile(tuple(map(Bundle, records)))
+    with llvm.create_context() as context, _link(entry, context) as module:
+        _optimise(module, machine)
+        return bytes(machine.emit_object(module))
+
+
+def _register(function: Callable[..., Any]) -> Any:
+    """Let compiled code call `function` by name alone.
+
+    Numba's own way copies a function into each of its callers, and generates its machine code again there.
+    """
+    dispatcher = numba.njit(**_OPTIONS)(function)
+
+    @infer_global(function)
+    class _Typing(AbstractTemplate):
+        def generic(self, arguments: Any, _: Any) -> Any:
+            plain = tuple(map(types.unliteral, arguments))
+            dispatcher.compile(plain)
+            return dispatcher.overloads[plain].signature
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def _call_by_name(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.call_internal(builder, dispatcher.overloads[signature.args].fndesc, signature, arguments)
+
+    return dispatcher
+
+
+def _link(entry: Any, context: Any) -> Any:
+    """One module that hides all but the entry, so that the optimiser may drop or reshape the rest."""
+    (module,) = _modules(entry, context)
+    for function, dispatcher in _routines.items():
+        for routine in _modules(dispatcher, context, marks.MARKED[function]):
+            module.link_in(routine)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration:
+            value.linkage = "internal"
+    exposed = module.get_function(entry.overloads[entry.signatures[0]].fndesc.llvm_func_name)
+    exposed.name, exposed.linkage = ENTRY, "external"
+    return module
+
+
+def _modules(dispatcher: Any, context: Any, attributes: Sequence[str] = ()) -> Iterator[Any]:
+    for signature, compiled in dispatcher.overloads.items():
+        source = _with_attributes(dispatcher.inspect_llvm(signature), compiled.fndesc.llvm_func_name, attributes)
+        yield llvm.parse_assembly(source, context)
+
+
+def _with_attributes(source: str, name: str, attributes: Sequence[str]) -> str:
+    """Written into the text: older llvmlite's `add_function_attribute` puts them on the result, and LLVM aborts."""
+    heading = rf'^(define [^@]*@"?{re.escape(name)}"?\(.*)\{{$'
+    return re.sub(heading, rf"\1{' '.join(attributes)} {{", source, flags=re.MULTILINE)
+
+
+def _optimise(module: Any, machine: Any) -> None:
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_vectorization = True
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
+
+
+if __name__ == "__main__":
+    # Numba makes millions of objects, and this process ends before their memory matters.
+    gc.disable()
+    sys.stdout.buffer.write(sealed(object_code(*pickle.load(sys.stdin.buffer))))
+    gc.freeze()

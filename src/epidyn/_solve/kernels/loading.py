@@ -7,6 +7,7 @@ import ctypes
 import hashlib
 import logging
 import os
+import pickle
 import struct
 import threading
 from collections.abc import Callable, Sequence
@@ -18,10 +19,10 @@ import platformdirs
 
 from epidyn._errors import ComputationError, InputError
 from epidyn._files import write_whole
-from epidyn._limits import (
-    clock_stopped,
-)
-from epidyn._solve.machine_code import Function, host_description, load_object
+from epidyn._limits import clock_stopped
+from epidyn._solve import native
+from epidyn._solve.native import Function, host_description
+from epidyn._solve.second_process import start_module
 
 _DIGEST_BYTES = 32
 
@@ -40,21 +41,56 @@ def pack(record: Any) -> Any:
 
 
 def _cache_path(title: str) -> Path:
-    """Named for the kernels' source and for this processor, so that a shared home folder is safe."""
-    digest = hashlib.sha256(host_description().encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    """Named for all that the code depends on, so that machines and environments can share a home folder."""
+    digest = hashlib.sha256(f"{host_description()} {np.__version__}".encode())
+    for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(native.__file__)]:
         digest.update(source.read_bytes())
     folder = os.environ.get("EPIDYN_CACHE") or platformdirs.user_cache_dir("epidyn")
     return Path(folder) / f"{title.replace(' ', '-')}-{digest.hexdigest()[:16]}.bin"
 
 
+def sealed(code: bytes) -> bytes:
+    """Damaged machine code would crash the process, so it travels and is stored behind its checksum."""
+    return hashlib.sha256(code).digest() + code
+
+
+def _unsealed(content: bytes) -> bytes | None:
+    code = content[_DIGEST_BYTES:]
+    return code if sealed(code) == content else None
+
+
 def _read_intact(path: Path) -> bytes | None:
-    """Damaged machine code would crash the process, so each file begins with the checksum of the rest."""
     with contextlib.suppress(OSError):
-        stored = path.read_bytes() if path.is_file() else b""
-        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-            return stored[_DIGEST_BYTES:]
+        return _unsealed(path.read_bytes()) if path.is_file() else None
     return None
+
+
+def _compile_apart(kernel: Callable[..., None], records: Sequence[Any]) -> bytes | None:
+    """Numba's own optimisation would be wasted, and only a setting of the whole process turns it off.
+
+    In a process of its own, the user's settings of Numba do no harm either.
+    """
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    process = start_module("epidyn._solve.kernels.compilation", environment | {"NUMBA_OPT": "0"})
+    if process is None:
+        return None
+    with process:
+        try:
+            output, _ = process.communicate(pickle.dumps((kernel, [_emptied(record) for record in records])))
+        finally:
+            process.kill()
+    return _unsealed(output)
+
+
+def _emptied(record: Any) -> Any:
+    """Only the types of a record matter to the compiler."""
+    return type(record)(*(np.empty((0,) * v.ndim, v.dtype) if isinstance(v, np.ndarray) else v for v in record))
+
+
+def _compile_here(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:
+    from epidyn._solve.kernels.compilation import object_code
+
+    return object_code(kernel, records)
 
 
 class Kernel:
@@ -75,8 +111,7 @@ class Kernel:
         with self._lock:
             if self._loaded is None:
                 path = _cache_path(self._title)
-                name, _, code = (_read_intact(path) or self._compile(records, path)).partition(b"\n")
-                function = load_object(code, name.decode())
+                function = Function(code=_read_intact(path) or self._compile(records, path))
                 prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * (2 + len(records)))
                 self._loaded = function, prototype(function.address)
             return self._loaded
@@ -85,12 +120,9 @@ class Kernel:
         log = logging.getLogger("epidyn")
         log.warning(f"Compiling the {self._title} (about 10 s). This is done once.")
         with clock_stopped():
-            from epidyn._solve.kernels.compilation import object_code
-
-            name, code = object_code(self._function, records)
-        content = name.encode() + b"\n" + code
+            code = _compile_apart(self._function, records) or _compile_here(self._function, records)
         try:
-            write_whole(path, hashlib.sha256(content).digest() + content)
+            write_whole(path, sealed(code))
         except InputError:
             log.warning(f"It cannot be kept in {path.parent}. Set EPIDYN_CACHE to a writable folder to keep it.")
-        return content
+        return code

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-MARKED: list[tuple[Any, tuple[str, ...]]] = []
+MARKED: dict[Any, tuple[str, ...]] = {}
 """Each function with its LLVM attributes."""
 
 
 def _mark(*attributes: str) -> Callable[[Any], Any]:
     def record(function: Any) -> Any:
-        MARKED.append((function, attributes))
+        MARKED[function] = attributes
         return function
 
     return record
