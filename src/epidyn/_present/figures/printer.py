@@ -1,7 +1,4 @@
-"""Many figures to image files, shared with a second process: Matplotlib is slow, and cannot use threads.
-
-`multiprocessing` would import the user's script again, and so would need a `__main__` guard in it.
-"""
+"""Many figures to image files, shared with a second process: Matplotlib is slow, and cannot use threads."""
 
 from __future__ import annotations
 
@@ -17,6 +14,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from epidyn._present.figures.style import image
+from epidyn._solve.second_process import start_module
 from epidyn._solve.threads import thread_count
 
 Images = dict[str, bytes]
@@ -32,11 +30,8 @@ class Printer:
         self._helper: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Printer:
-        if thread_count(None) > 1 and sys.executable and not getattr(sys, "frozen", False):
-            with contextlib.suppress(OSError):
-                # -P keeps Python files in the working folder from being imported.
-                command, pipe = [sys.executable, "-P", "-m", __name__], subprocess.PIPE
-                self._helper = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+        if thread_count(None) > 1:
+            self._helper = start_module(__name__)
         return self
 
     def __exit__(self, *_: object) -> None:
