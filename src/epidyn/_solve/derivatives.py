@@ -35,45 +35,61 @@ def tangents(tape: Tape, results: list[int], directions: Mapping[tuple[str, int]
 
     The code is a fixed multiple of the original's size, however dense the Jacobian.
     """
-    add, zero = tape.add, tape.number(0)
+    rules = _ChainRule(tape)
     found: list[int] = []
-
-    def times(change: int, factor: int) -> int:
-        return zero if change == zero else add("mul", change, factor)
-
-    def guarded(change: int, slope: int) -> int:
-        # An infinite slope, as of sqrt at 0, must not spoil the directions that leave its argument alone.
-        return zero if change == zero else add("select", add("==", change, zero), zero, times(change, slope))
-
-    def plus(left: int, right: int, sign: str = "add") -> int:
-        return left if right == zero else right if (left, sign) == (zero, "add") else add(sign, left, right)
-
     for value, (name, *operands) in enumerate(tape.operations[: max(results, default=0) + 1]):
         if name in LEAVES:
             held = directions.get((operands[0], operands[-1])) if name == "load" else None
-            found.append(add("load", *held) if held else zero)
-            continue
-        changes = [found[operand] for operand in operands]
-        a, b, da, db = operands[0], operands[-1], changes[0], changes[-1]
-        if all(change == zero for change in changes):
-            result = zero
-        elif name in ("add", "sub"):
-            result = plus(da, db, name)
-        elif name == "mul":
-            result = plus(times(da, b), times(db, a))
-        elif name == "div":
-            result = add("div", plus(da, times(db, value), "sub"), b)
-        elif name == "pow":
-            by_base = add("mul", b, add("pow", a, add("sub", b, tape.number(1))))
-            result = plus(guarded(da, by_base), guarded(db, add("mul", value, add("log", a))))
-        elif name in ("min", "max"):
-            result = add("select", add("==", value, a), da, db)
-        elif name == "select":
-            result = add("select", a, changes[1], db)
+            found.append(tape.add("load", *held) if held else rules.zero)
         else:
-            result = guarded(da, _slope(tape, name, a, value)) if name in _UNARY else zero
-        found.append(result)
+            found.append(rules.change(name, value, operands, [found[operand] for operand in operands]))
     return [found[result] for result in results]
+
+
+class _ChainRule:
+    """Writes derivatives on a tape, leaving out the terms that are known to be zero."""
+
+    def __init__(self, tape: Tape) -> None:
+        self._tape, self.zero = tape, tape.number(0)
+
+    def change(self, name: str, value: int, operands: list[int], changes: list[int]) -> int:
+        """The change in an operation's `value`, from the changes in its operands."""
+        if set(changes) == {self.zero}:
+            return self.zero
+        add = self._tape.add
+        a, b, da, db = operands[0], operands[-1], changes[0], changes[-1]
+        match name:
+            case "add" | "sub":
+                return self._plus(da, db, name)
+            case "mul":
+                return self._plus(self._times(da, b), self._times(db, a))
+            case "div":
+                return add("div", self._plus(da, self._times(db, value), "sub"), b)
+            case "pow":
+                by_base = add("mul", b, add("pow", a, add("sub", b, self._tape.number(1))))
+                return self._plus(self._guarded(da, by_base), self._guarded(db, add("mul", value, add("log", a))))
+            case "min" | "max":
+                return add("select", add("==", value, a), da, db)
+            case "select":
+                return add("select", a, changes[1], db)
+        return self._guarded(da, _slope(self._tape, name, a, value)) if name in _UNARY else self.zero
+
+    def _times(self, change: int, factor: int) -> int:
+        return self.zero if change == self.zero else self._tape.add("mul", change, factor)
+
+    def _guarded(self, change: int, slope: int) -> int:
+        """An infinite slope, as of sqrt at 0, must not spoil the directions that leave its argument alone."""
+        if change == self.zero:
+            return self.zero
+        unmoved = self._tape.add("==", change, self.zero)
+        return self._tape.add("select", unmoved, self.zero, self._times(change, slope))
+
+    def _plus(self, left: int, right: int, sign: str = "add") -> int:
+        if right == self.zero:
+            return left
+        if left == self.zero and sign == "add":
+            return right
+        return self._tape.add(sign, left, right)
 
 
 def gross_sizes(tape: Tape, results: list[int]) -> list[int]:

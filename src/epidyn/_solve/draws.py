@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,23 +19,12 @@ class DrawMaker:
     """What the `varied` inputs do not touch is evaluated once: a fit asks for tables hundreds of times."""
 
     def __init__(self, model: Model, program: Program, varied: frozenset[str], end: float) -> None:
-        system, expand = program.system, model.equations.expand
-        self.switches, self._end = Switches(system), end
-        initial, own = model.equations.initial_values(varied), Evaluator(model.values)
-        moves = dependence_on(map(symbol, varied)) if varied else lambda _: False
-        self._moving_initial = {name: value for name, value in initial.items() if moves(value)}
-        self.values: dict[str, Any] = {**model.values, **{n: own(v) for n, v in initial.items() if not moves(v)}}
+        self.switches, self._end = Switches(program.system), end
+        fixed_initial, self._moving_initial = _initial_values(model, varied)
+        self.values: dict[str, Any] = {**model.values, **fixed_initial}
         """The model's own, with each `X(0)` that is the same in every draw."""
-        starts = [*map(initial_name, model.names), *model.equations.switched]
-        parts: list[Sequence[Expr]] = [
-            program.constants,
-            [*map(symbol, starts), *[ZERO] * (len(system.rows) - system.first_count)],
-            program.lags,
-            [ONE if model.order is None else expand(model.order)],
-            [expand(event.time) for event in model.events],
-        ]
-        moves = dependence_on(map(symbol, {*varied, *self._moving_initial})) if varied else moves
-        own = Evaluator(self.values)
+        moves, own = _moves_with({*varied, *self._moving_initial}), Evaluator(self.values)
+        parts = _columns(model, program)
         self._rows = [np.array([np.nan if moves(each) else own(each) for each in part], float) for part in parts]
         self._moving = [[(column, each) for column, each in enumerate(part) if moves(each)] for part in parts]
         self._distinct_lags = [program.lags.index(lag) for lag in dict.fromkeys(program.lags)]
@@ -60,3 +49,27 @@ class DrawMaker:
             event_times=np.sort(event_times, axis=1),
             event_numbers=np.argsort(event_times, axis=1, kind="stable").astype(np.int64),
         )
+
+
+def _moves_with(names: Collection[str]) -> Callable[[Expr], bool]:
+    return dependence_on(map(symbol, names)) if names else lambda _: False
+
+
+def _initial_values(model: Model, varied: frozenset[str]) -> tuple[dict[str, Any], dict[str, Expr]]:
+    """The values of those that are the same in every draw, and the expressions of the others."""
+    initial, moves, own = model.equations.initial_values(varied), _moves_with(varied), Evaluator(model.values)
+    fixed = {name: own(value) for name, value in initial.items() if not moves(value)}
+    return fixed, {name: value for name, value in initial.items() if name not in fixed}
+
+
+def _columns(model: Model, program: Program) -> list[Sequence[Expr]]:
+    """The expressions of each table: constants, starts, lags, the order, and the times of events."""
+    system, expand = program.system, model.equations.expand
+    starts = [*map(initial_name, model.names), *model.equations.switched]
+    return [
+        program.constants,
+        [*map(symbol, starts), *[ZERO] * (len(system.rows) - system.first_count)],
+        program.lags,
+        [ONE if model.order is None else expand(model.order)],
+        [expand(event.time) for event in model.events],
+    ]

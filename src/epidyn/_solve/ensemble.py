@@ -133,7 +133,7 @@ def simulate_many(
     require_model(model)
     columns, count = _columns(draws)
     times = output_times(model, until, every, at)
-    names = model.names if keep is None else (keep,) if isinstance(keep, str) else tuple(dict.fromkeys(keep))
+    names = model.names if keep is None else _distinct_names(keep)
     if len(names) * count * len(times) > MOST_VALUES:
         raise InputError(f"That is more than {MOST_VALUES:,} values.", "Keep fewer names, times or draws.")
     tolerance = DEFAULT_RTOL if rtol is None else rtol
@@ -172,6 +172,10 @@ def ensemble_notices(model: Model, status: NDArray[np.int8], negatives: NDArray[
     for row in np.flatnonzero(negatives):
         notices.append(Notice("negative", f"{model.names[row]} goes negative in {negatives[row]:,} of the draws."))
     return notices
+
+
+def _distinct_names(keep: str | Sequence[str]) -> tuple[str, ...]:
+    return (keep,) if isinstance(keep, str) else tuple(dict.fromkeys(keep))
 
 
 def _columns(draws: Any) -> tuple[dict[str, Array], int]:

@@ -91,8 +91,10 @@ class Problem:
     @property
     def step_work(self) -> float:
         """What one step of one run counts against a limit on work."""
-        with_memory = _CAPUTO_STEP_WORK if self.model.order is not None else _LAG_STEP_WORK if self.program.lags else 1
-        return _ROW_STEP_WORK * len(self.program.system.rows) * with_memory
+        plain = _ROW_STEP_WORK * len(self.program.system.rows)
+        if self.model.order is not None:
+            return plain * _CAPUTO_STEP_WORK
+        return plain * _LAG_STEP_WORK if self.program.lags else plain
 
     def cancel(self) -> None:
         """Make every `solve` in progress return at its next step."""

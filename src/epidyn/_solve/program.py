@@ -94,8 +94,10 @@ class Program:
         elif name == "tangent":
             inputs = [("state", row) for row in self._rows.values()] + [("past", s) for s in self._pasts.values()]
             results = tangents(tape, self._rates, {held: ("direction", row) for row, held in enumerate(inputs)})
+        elif name == "jump":
+            results = self._jumps[event]
         else:
-            results = self._jumps[event] if name == "jump" else self._histories if name == "history" else self._outputs
+            results = self._histories if name == "history" else self._outputs
         return compile_function(tape, results, lanes)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,9 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epidyn._errors import InputError, listing
-from epidyn._limits import (
-    check_limits,
-)
+from epidyn._limits import check_limits
 from epidyn._model.model import Model, output_names, require_model, require_output
 from epidyn._model.notices import model_notices
 from epidyn._results import Fixed, Notice, Result, View, frozen
@@ -104,8 +102,10 @@ class Simulation(Result):
         """
         from epidyn._present.figures import trajectories as drawing
 
-        draw = drawing.phase_plot if phase else drawing.together if together else drawing.trajectories
-        figure: Figure = draw(self, names)
+        if phase:
+            figure: Figure = drawing.phase_plot(self, names)
+        else:
+            figure = drawing.together(self, names) if together else drawing.trajectories(self, names)
         return figure
 
 
@@ -167,20 +167,28 @@ def simulate(
             raise failure(problem, outcome)
         return outcome
 
-    outcome, notices = solve(DEFAULT_RTOL if rtol is None else rtol), model_notices(model)
-    if rtol is None and atol is None and _error(model, outcome, solve(100 * DEFAULT_RTOL)) > PROMISED_ERROR:
-        rough, outcome = outcome, solve(DEFAULT_RTOL / 100)
-        if (error := _error(model, outcome, rough)) > PROMISED_ERROR:
-            message = f"The solution is sensitive to tiny changes: values may be off by {error:.0e} of their peak."
-            notices.append(Notice("inaccurate", message))
+    notices = model_notices(model)
+    if rtol is None and atol is None:
+        outcome, error = _solve_checked(model, solve)
+        notices += _inaccuracy_notices(error)
+    else:
+        outcome = solve(DEFAULT_RTOL if rtol is None else rtol)
     values = Fixed(zip(names, map(frozen, outcome.values[:, 0]), strict=True))
     notices += _negative_notices(model, outcome)
-    if model.counts and at is None and len(times) > 2 and (last := times[-1] - times[-2]) < (1 - 1e-9) * times[1]:
-        message = f"The last count covers a time of only {last:g}, and the others {times[1]:g}."
-        notices.append(Notice("short-interval", message))
-    if undefined := [name for name, series in values.items() if not np.isfinite(series).all()]:
-        notices.append(Notice("undefined", f"At some times there is no finite value of {listing(undefined)}."))
+    if model.counts and at is None:
+        notices += _short_interval_notices(times)
+    notices += _undefined_notices(values)
     return Simulation(model, frozen(times), values, tuple(notices))
+
+
+def _solve_checked(model: Model, solve: Callable[[float], records.Outcome]) -> tuple[records.Outcome, float]:
+    """A run with its error. The tolerance is tightened once if that is more than promised."""
+    outcome = solve(DEFAULT_RTOL)
+    error = _error(model, outcome, solve(100 * DEFAULT_RTOL))
+    if error > PROMISED_ERROR:
+        finer = solve(DEFAULT_RTOL / 100)
+        return finer, _error(model, finer, outcome)
+    return outcome, error
 
 
 def _solve_interruptibly(problem: Problem) -> records.Outcome:
@@ -200,6 +208,24 @@ def _error(model: Model, fine: records.Outcome, rough: records.Outcome) -> float
     distances = np.abs(fine.values[:count, 0] - rough.values[:count, 0]).max(axis=1)
     # A compartment that is nothing but rounding error has no accuracy to speak of.
     return float((distances / np.maximum(sizes, 1e-9 * sizes.max() + 1e-300)).max() / 10)
+
+
+def _inaccuracy_notices(error: float) -> list[Notice]:
+    message = f"The solution is sensitive to tiny changes: values may be off by {error:.0e} of their peak."
+    return [Notice("inaccurate", message)] if error > PROMISED_ERROR else []
+
+
+def _short_interval_notices(times: Array) -> list[Notice]:
+    if len(times) > 2 and (last := times[-1] - times[-2]) < (1 - 1e-9) * times[1]:
+        return [
+            Notice("short-interval", f"The last count covers a time of only {last:g}, and the others {times[1]:g}.")
+        ]
+    return []
+
+
+def _undefined_notices(values: Mapping[str, Array]) -> list[Notice]:
+    names = [name for name, series in values.items() if not np.isfinite(series).all()]
+    return [Notice("undefined", f"At some times there is no finite value of {listing(names)}.")] if names else []
 
 
 def _negative_notices(model: Model, outcome: records.Outcome) -> list[Notice]:

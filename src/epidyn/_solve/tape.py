@@ -18,6 +18,10 @@ LEAVES = ("load", "number", "truth")
 _CALLS = {sympy.exp: "exp", sympy.log: "log", sympy.sin: "sin", sympy.cos: "cos", sympy.tanh: "tanh"}
 
 
+def _is_reciprocal(node: Expr) -> bool:
+    return bool(node.is_Pow and node.exp.is_Number and node.exp < 0)
+
+
 class Tape:
     """`locate` gives the (array, row) that holds a subexpression, or None if it must be computed.
 
@@ -61,16 +65,19 @@ class Tape:
                 return self.add("load", *location)
         if node.is_Add:
             return self._sum(node.args)
-        if node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp < 0):
+        if node.is_Mul or _is_reciprocal(node):
             return self._product(node)
         if node.is_Pow:
             return self._power(self.record(node.base), node.exp)
         if isinstance(node, sympy.Piecewise):
-            result = self.record(node.args[-1][0])
-            for value, condition in reversed(node.args[:-1]):
-                result = self.add("select", self.record(condition), self.record(value), result)
-            return result
+            return self._choice(node.args)
         return self._function(node, [self.record(argument) for argument in node.args])
+
+    def _choice(self, pieces: tuple[tuple[Expr, Expr], ...]) -> int:
+        result = self.record(pieces[-1][0])
+        for value, condition in reversed(pieces[:-1]):
+            result = self.add("select", self.record(condition), self.record(value), result)
+        return result
 
     def _function(self, node: Expr, operands: list[int]) -> int:
         if node.is_Relational:
@@ -95,7 +102,7 @@ class Tape:
         for factor in factors:
             if self._is_fixed(factor):
                 continue
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+            if _is_reciprocal(factor):
                 below.append(self._power(self.record(factor.base), -factor.exp))
             else:
                 above.append(self.record(factor))

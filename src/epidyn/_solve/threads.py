@@ -8,9 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 from epidyn._errors import InputError
-from epidyn._limits import (
-    check_limits,
-)
+from epidyn._limits import check_limits
 from epidyn._progress import progress
 
 _POLL = 0.05

@@ -35,8 +35,7 @@ def output_times(model: Model, until: float | None, every: float | None, at: Arr
         return _listed_times(np.atleast_1d(model_times(model, at)), None if until is None else end_time(model, until))
     end = end_time(model, until)
     if every is None:
-        # One row for each unit of time, so that a count is per day, unless that is too few or too many.
-        every = 1.0 if 10 <= end <= 100_000 else 10.0 ** (math.floor(math.log10(end)) - (2 if end < 10 else 4))
+        every = _usual_interval(end)
     if not 0 < every < math.inf:
         raise InputError(f"The output interval is {every:g}.", "Use a positive number.")
     if end / every > MOST_TIMES:
@@ -45,6 +44,13 @@ def output_times(model: Model, until: float | None, every: float | None, at: Arr
     interval = exact(every)
     times = np.arange(int(end / every) + 2) * float(interval.p) / float(interval.q)
     return np.append(times[times < end * (1 - 1e-12)], end)
+
+
+def _usual_interval(end: float) -> float:
+    """One row for each unit of time, so that a count is per day, unless that is too few or too many."""
+    if 10 <= end <= 100_000:
+        return 1.0
+    return 10.0 ** (math.floor(math.log10(end)) - (2 if end < 10 else 4))
 
 
 def _listed_times(times: NDArray[np.float64], until: float | None) -> NDArray[np.float64]:

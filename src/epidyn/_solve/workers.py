@@ -81,12 +81,7 @@ def _map_on_cluster(client: Any, packed: bytes, parts: Sequence[Any]) -> list[An
     try:
         with progress(len(parts)) as advance:
             while waiting:
-                for k in [k for k, future in waiting.items() if future.done()]:
-                    try:
-                        answers[k] = waiting[k].result(timeout=_CONNECT_SECONDS)
-                        del waiting[k]
-                    except TimeoutError:
-                        break  # its worker has just died, and it is being run again
+                _collect_finished(waiting, answers)
                 advance(len(answers))
                 staffed = time.monotonic() if client.nthreads() else staffed
                 if time.monotonic() - staffed > _WORKER_SECONDS:
@@ -99,3 +94,12 @@ def _map_on_cluster(client: Any, packed: bytes, parts: Sequence[Any]) -> list[An
             f"A worker cannot run the job: {failure}", "Install the same epidyn on every worker."
         ) from None
     return [answers[k] for k in range(len(parts))]
+
+
+def _collect_finished(waiting: dict[int, Any], answers: dict[int, Any]) -> None:
+    for k in [k for k, future in waiting.items() if future.done()]:
+        try:
+            answers[k] = waiting[k].result(timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            return  # its worker has just died, and it is being run again
+        del waiting[k]
