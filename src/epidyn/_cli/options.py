@@ -92,20 +92,28 @@ def grids(texts: list[str] | None) -> dict[str, Any]:
 
 
 def _grid(name: str, text: str) -> Any:
+    flag, parts = f"--vary {name}", text.removesuffix(":log").split(":")
+    if len(parts) == 1 and text:
+        return [constant(value, flag) for value in text.split(",")]
+    if len(parts) != 3 or not _is_count(parts[2]):
+        raise InputError(
+            f"{flag}: '{text}' is not a grid.", f"Write {name}=LOW:HIGH:N with N from 1 to 20,000,000, or {name}=1,2,3."
+        )
+    return _spaced(name, [constant(part, flag) for part in parts[:2]], int(parts[2]), by_ratio=text.endswith(":log"))
+
+
+def _is_count(text: str) -> bool:
+    return text.strip().isdecimal() and len(text) < 9 and int(text) > 0
+
+
+def _spaced(name: str, ends: list[float], count: int, by_ratio: bool) -> Any:
     import numpy as np
 
     from epidyn._model.ranges import as_range
 
-    flag, parts = f"--vary {name}", text.removesuffix(":log").split(":")
-    if len(parts) == 1 and text:
-        return [constant(value, flag) for value in text.split(",")]
-    if len(parts) != 3 or not (parts[2].strip().isdecimal() and len(parts[2]) < 9 and int(parts[2]) > 0):
-        raise InputError(
-            f"{flag}: '{text}' is not a grid.", f"Write {name}=LOW:HIGH:N with N from 1 to 20,000,000, or {name}=1,2,3."
-        )
-    low, high = as_range(name, [constant(part, flag) for part in parts[:2]])
-    if text.endswith(":log") and low <= 0:
-        raise InputError(f"{flag}: a grid of equal ratios must start above zero.")
-    values = (np.geomspace if text.endswith(":log") else np.linspace)(low, high, min(int(parts[2]), 20_000_001))
+    low, high = as_range(name, ends)
+    if by_ratio and low <= 0:
+        raise InputError(f"--vary {name}: a grid of equal ratios must start above zero.")
+    values = (np.geomspace if by_ratio else np.linspace)(low, high, min(count, 20_000_001))
     # So that the third of 0.1:0.5:5 is 0.3, as it would be typed.
     return [float(f"{value:.15g}") for value in values] if len(values) <= 100_000 else values
