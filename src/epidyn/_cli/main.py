@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import atexit
-import contextlib
 import gc
+import io
 import logging
 import os
 import sys
@@ -73,6 +73,13 @@ def _fail(message: str, status: int) -> None:
     sys.exit(status)
 
 
+def _set_encodings() -> None:
+    """A file or a pipe gets UTF-8, where Windows would give it a code page that has no Greek."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
+
+
 def main() -> None:
     # The matrices here are small, and threads of linear algebra only get in the way of the solver's own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -81,9 +88,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     logging.getLogger("epidyn").addHandler(logging.StreamHandler())
     _progress.wanted.set(True)
-    for stream in (sys.stdout, sys.stderr):
-        with contextlib.suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    _set_encodings()
     try:
         app(prog_name="epidyn")
     except SystemExit as stop:

@@ -101,7 +101,9 @@ def article(document: Document) -> str:
     subtitle = rf"\parbox{{0.8\linewidth}}{{\centering\normalsize {escape(document.subtitle)}}}"
     title = rf"\title{{{escape(document.title)}}}\author{{}}\date{{{subtitle}}}"
     body = [_block(block, files) for block in document.blocks]
-    return "\n\n".join([_PREAMBLE.read_text() + title, "\\begin{document}\n\\maketitle", *body, "\\end{document}\n"])
+    return "\n\n".join(
+        [_PREAMBLE.read_text("utf-8") + title, "\\begin{document}\n\\maketitle", *body, "\\end{document}\n"]
+    )
 
 
 def _block(block: Block, files: Iterator[str]) -> str:
