@@ -6,6 +6,7 @@ import codecs
 import itertools
 import os
 import secrets
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_PAUSES = (0.02, 0.1, 0.4)
 
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
@@ -82,8 +84,22 @@ def write_whole(path: Path, content: str | bytes) -> None:
         draft = target.with_name(f".{secrets.token_hex(6)}.part")
         try:
             draft.write_bytes(data)
-            os.replace(draft, target)
+            _replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+    except PermissionError as error:
+        hint = "Close it if another program has it open, or choose another path."
+        raise InputError(f"Cannot write '{path}': {error.strerror}.", hint) from None
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {error.strerror}.", "Choose another path.") from None
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while either file is open, as a new one is for a moment to a virus scanner."""
+    for pause in _PAUSES:
+        try:
+            os.replace(draft, target)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    os.replace(draft, target)

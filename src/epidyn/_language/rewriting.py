@@ -100,4 +100,7 @@ def _data_seen_from(path: Path, source: Path) -> str:
         write_whole(beside, source.read_bytes())
     if beside.is_file() and (beside.samefile(source) or filecmp.cmp(beside, source, shallow=False)):
         return source.name
-    return Path(os.path.relpath(source, path.resolve().parent)).as_posix()
+    try:
+        return Path(os.path.relpath(source, path.resolve().parent)).as_posix()
+    except ValueError:  # on Windows no relative path leads to another drive
+        return source.as_posix()
