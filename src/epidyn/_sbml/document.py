@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
@@ -14,6 +16,8 @@ SUFFIXES = (".xml", ".sbml")
 NAMESPACE = "urn:epidyn:1"
 LARGEST_FILE = 32 * 2**20
 _DEEPEST = 400
+_MOST_OPERANDS = 2500
+_STACK_BYTES = 2**24
 
 
 class Unsupported(InputError):
@@ -34,7 +38,7 @@ def open_document(path: Path) -> Any:
     text = re.sub(r"\A\s*(<\?xml[^>]*\?>)?", '<?xml version="1.0" encoding="UTF-8"?>', text, count=1)
     _check_xml(text, path)
     sbml = library()
-    document = sbml.readSBMLFromString(text)
+    document = _read_on_large_stack(sbml, text)
     _refuse_packages(document, text)
     for error in map(document.getError, range(document.getNumErrors())):
         if error.getSeverity() >= sbml.LIBSBML_SEV_ERROR:
@@ -46,18 +50,37 @@ def open_document(path: Path) -> Any:
     return document
 
 
-def _check_xml(text: str, path: Path) -> None:
-    """libSBML would expand entities, and crash on very deep nesting."""
-    parser, depth = expat.ParserCreate(), 0
+def _read_on_large_stack(sbml: Any, text: str) -> Any:
+    """libSBML's reader recurses, and the caller's thread may have as little as 512 KB."""
+    with ThreadPoolExecutor(1) as pool:
+        usual = threading.stack_size(_STACK_BYTES)
+        try:
+            reading = pool.submit(sbml.readSBMLFromString, text)
+        finally:
+            threading.stack_size(usual)
+        return reading.result()
 
-    def enter(*_: Any) -> None:
-        nonlocal depth
-        if (depth := depth + 1) > _DEEPEST:
+
+def _check_xml(text: str, path: Path) -> None:
+    """libSBML would expand entities, and crash on very deep nesting. It nests a long sum or product too."""
+    parser = expat.ParserCreate()
+    is_operation, heights = [False], [0]
+
+    def enter(name: str, _: Any) -> None:
+        is_operation.append(name.rpartition(":")[2] == "apply")
+        heights.append(0)
+        if len(heights) > _DEEPEST + 1:
             raise Unsupported(f"XML that is nested more than {_DEEPEST} deep")
 
     def leave(_: str) -> None:
-        nonlocal depth
-        depth -= 1
+        is_operation.pop()
+        inner = heights.pop()
+        if is_operation[-1]:
+            heights[-1] = max(heights[-1], inner) + 1
+        else:
+            heights[-1] = max(heights[-1], inner)
+        if heights[-1] > _MOST_OPERANDS:
+            raise Unsupported(f"a chain of more than {_MOST_OPERANDS:,} terms or factors")
 
     def refuse(*_: Any) -> None:
         raise Unsupported("a DOCTYPE declaration")
