@@ -1,9 +1,19 @@
 PYTHON ?= python3
+UV ?= $(shell command -v uv)
 BIN := .venv/bin
+
+# Each takes the environment's folder. uv is many times faster than pip.
+ifeq ($(UV),)
+create = $(PYTHON) -m venv $(1)
+install = $(1)/bin/python -m pip install --disable-pip-version-check --no-compile
+else
+create = "$(UV)" venv --quiet --allow-existing --python $(PYTHON) $(1)
+install = "$(UV)" pip install --python $(1)
+endif
 
 .PHONY: demo test lint bench
 
-demo: .venv/ready
+demo: .venv/product
 	$(BIN)/epidyn report multidose-india
 
 test: .venv/ready
@@ -18,13 +28,17 @@ lint: .venv/ready
 bench: .venv-bench/ready
 	cd benchmarks && ../.venv-bench/bin/python run_all.py
 
+.venv/product: requirements.txt pyproject.toml
+	$(call create,.venv)
+	$(call install,.venv) -c requirements.txt -e .
+	@touch $@
+
 .venv/ready: requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e .
-	touch $@
+	$(call create,.venv)
+	$(call install,.venv) --quiet -r requirements.txt -e .
+	@touch $@ .venv/product
 
 .venv-bench/ready: requirements.txt benchmarks/requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --quiet --disable-pip-version-check --only-binary heyoka \
-		-c requirements.txt -r benchmarks/requirements.txt -e .
-	touch $@
+	$(call create,.venv-bench)
+	$(call install,.venv-bench) --quiet --only-binary heyoka -c requirements.txt -r benchmarks/requirements.txt -e .
+	@touch $@
