@@ -13,6 +13,7 @@ import sympy
 from epidyn._limits import (
     spend,
 )
+from epidyn._model.cancelling import Denominators, add_to, cancelled, is_divisor, with_responses
 from epidyn._model.expressions import ONE, Expr, dependence_on, nodes
 
 _MOST_TERMS = 5000
@@ -36,52 +37,57 @@ class Transfer:
 
 
 class TermSplitter:
-    """Multiplies out products of sums, but never a denominator or the inside of a function."""
+    """Multiplies out products of sums, but never the inside of a function, and cancels what a denominator divides."""
 
     def __init__(self, states: Iterable[Expr]) -> None:
         self._varies = dependence_on(states)
-        self._known: dict[Expr, list[tuple[Expr, Expr]]] = {}
+        self._denominators = Denominators()
+        self._known: dict[Expr, list[Expr]] = {}
 
     def by_shape(self, expression: Expr) -> dict[Expr, Coefficient]:
         shapes: dict[Expr, Coefficient] = defaultdict(dict)
-        for coefficient, shape in self._terms(expression):
-            weight, product = coefficient.as_coeff_Mul()
-            _add(shapes[shape], {product: weight})
+        for product, weight in with_responses(self.terms(expression), self._varies).items():
+            factors = sympy.Mul.make_args(product)
+            shape = sympy.Mul(*filter(self._varies, factors))
+            add_to(shapes[shape], {sympy.Mul(*itertools.filterfalse(self._varies, factors)): weight})
         return {shape: coefficient for shape, coefficient in shapes.items() if coefficient}
 
-    def _terms(self, node: Expr) -> list[tuple[Expr, Expr]]:
+    def terms(self, expression: Expr) -> Coefficient:
+        """Each product of parameters and compartments, with its weight."""
+        return cancelled(self._gathered(expression), self._gathered)
+
+    def _gathered(self, expression: Expr) -> Coefficient:
+        total: Coefficient = {}
+        for term in self._terms(expression):
+            weight, product = term.as_coeff_Mul()
+            add_to(total, {product: weight})
+        return total
+
+    def _terms(self, node: Expr) -> list[Expr]:
         if node not in self._known:
             spend(40)
             self._known[node] = self._split(node)
         return self._known[node]
 
-    def _split(self, node: Expr) -> list[tuple[Expr, Expr]]:
+    def _split(self, node: Expr) -> list[Expr]:
         if node.is_Add:
             terms = [term for part in node.args for term in self._terms(part)]
-            if len(terms) <= 10 * _MOST_TERMS:
-                return terms
+            return terms if len(terms) <= 10 * _MOST_TERMS else [node]
+        if is_divisor(node):
+            factors = self._denominators.factors(node)
+            return self._products([[f] if is_divisor(f) else self._terms(f) for f in factors]) or [node]
         if node.is_Mul:
-            factors = [[(ONE, f)] if self._is_one_response(f) else self._terms(f) for f in node.args]
-            if math.prod(map(len, factors)) <= _MOST_TERMS:
-                return [
-                    (sympy.Mul(*(c for c, _ in choice)), sympy.Mul(*(s for _, s in choice)))
-                    for choice in itertools.product(*factors)
-                ]
-        return [(ONE, node)] if self._varies(node) else [(node, ONE)]
+            return self._products(list(map(self._terms, node.args))) or [node]
+        if node.is_Pow and node.base.is_Add and node.exp in (2, 3, 4) and self._varies(node):
+            return self._products([self._terms(node.base)] * int(node.exp)) or [node]
+        return [node]
 
-    def _is_one_response(self, factor: Expr) -> bool:
-        """Whether a sum is like 1 - exp(-a*I), whose parts mean nothing apart."""
-        if not (factor.is_Add and self._varies(factor)) or all(map(self._varies, factor.args)):
-            return False
-        curved = (sympy.exp, sympy.tanh, sympy.log, sympy.cos, sympy.Pow)
-        return any(isinstance(node, curved) and self._varies(node) for node in nodes([factor]))
-
-
-def _add(total: Coefficient, other: Coefficient, sign: int = 1) -> None:
-    for product, weight in other.items():
-        total[product] = total.get(product, 0) + sign * weight
-        if total[product] == 0:
-            del total[product]
+    @staticmethod
+    def _products(factors: list[list[Expr]]) -> list[Expr]:
+        """Empty where there would be too many."""
+        if math.prod(map(len, factors)) > _MOST_TERMS:
+            return []
+        return [sympy.Mul(*choice) for choice in itertools.product(*factors)]
 
 
 def summed(coefficient: Coefficient) -> Expr:
@@ -140,7 +146,7 @@ def _gains_and_losses(
             if amount > 0:
                 gains.append((name, piece))
             else:
-                _add(losses[name], piece, -1)
+                add_to(losses[name], piece, -1)
     return gains, losses
 
 
@@ -164,7 +170,7 @@ def _match(shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[E
     for target, gain in gains:
         source = next((s for s in sources if s != target and covers(s, gain)), None)
         if source:
-            _add(losses[source], gain, -1)
-        _add(moved[source, target], gain)
+            add_to(losses[source], gain, -1)
+        add_to(moved[source, target], gain)
     moved.update({(source, None): loss for source, loss in losses.items() if loss})
     return [Transfer(source, target, summed(c), shape) for (source, target), c in moved.items()]
