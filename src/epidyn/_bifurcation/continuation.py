@@ -10,6 +10,7 @@ import numpy as np
 
 from epidyn._dynamics.field import State
 from epidyn._dynamics.linearisation import linearised
+from epidyn._dynamics.region import region_of
 from epidyn._dynamics.slopes import linearise
 from epidyn._equilibria.balance import Balance
 from epidyn._model.evaluation import Array
@@ -114,7 +115,7 @@ class Path:
         return Point(position, tangent, None if blocks is None else unstable_roots(blocks))
 
     def follow(self, point: Point) -> Iterator[Point]:
-        """The points after this one, until the path leaves the limits or the orthant, or closes on itself."""
+        """The points after this one, until the path leaves the limits or the region, or closes on itself."""
         first, step, self.stopped = point, _LONGEST_STEP / 8, ""
         for count in range(_MOST_STEPS):
             scales = self.scales(point.position)
@@ -135,6 +136,9 @@ class Path:
             if (crossed := (found[0][:-1] < 0) & (point.position[:-1] > 0)).any():
                 yield self._on_boundary(point, found[0], crossed)
                 return
+            if not self._is_in_the_region(found[0]):
+                yield from self._at_the_wall(point, found[0])
+                return
             before, point = point, self._judged_point(*found)
             yield point
             if last or (count > 10 and self.passes(before, point, first.position)):
@@ -152,6 +156,22 @@ class Path:
         return bool(
             near and inside and (kinked or old @ new > _LEAST_COSINE * np.linalg.norm(old) * np.linalg.norm(new))
         )
+
+    def _is_in_the_region(self, position: Array) -> bool:
+        values = {
+            name: value for name, value in self.values(position).items() if name not in self.balance.running_totals
+        }
+        return bool(region_of(self.field).holds(values))
+
+    def _at_the_wall(self, inside: Point, beyond: Array) -> Iterator[Point]:
+        """The last point before the path leaves the region."""
+        position, chord = inside.position, beyond - inside.position
+        for _ in range(30):
+            if (found := self.corrected((position + beyond) / 2, chord)) is None:
+                break
+            position, beyond = (found[0], beyond) if self._is_in_the_region(found[0]) else (position, found[0])
+        if position is not inside.position:
+            yield self._judged_point(position, inside.tangent)
 
     def _on_boundary(self, point: Point, beyond: Array, crossed: Array) -> Point:
         share = (point.position[:-1][crossed] / (point.position - beyond)[:-1][crossed]).min()

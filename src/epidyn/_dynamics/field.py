@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 
+from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import (
@@ -29,7 +30,7 @@ from epidyn._model.expressions import (
     without_lags,
 )
 from epidyn._model.model import Model
-from epidyn._model.transfers import Transfer, find_transfers
+from epidyn._model.transfers import Transfer
 
 State = Mapping[str, float]
 BRANCHING = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
@@ -128,7 +129,7 @@ class Field:
     @cached_property
     def transfers(self) -> list[Transfer]:
         evaluate = self.at(self.typical)
-        return find_transfers(self.rates, self.states, lambda node: float(evaluate(node)))
+        return restored_transfers(self.rates, self.states, lambda node: float(evaluate(node)))
 
     def emptier(self, empty: Iterable[str]) -> Callable[[Expr], Expr]:
         """A rewriter that puts these compartments at zero."""

@@ -8,6 +8,7 @@ import networkx
 import sympy
 
 from epidyn._algebra.budget import GaveUp
+from epidyn._dynamics.region import region_of
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.exact_search import Found, exact_solutions
 from epidyn._equilibria.numerical_search import numerical_solutions
@@ -92,7 +93,8 @@ def find_disease_free(infection: Infection) -> DiseaseFree:
             sum(state.get(name, 0) for name in infection.donors),
         )
 
-    rated = [(merit(state), state) for state in map(balance.completed, found.solutions)]
+    states = map(balance.completed, found.solutions)
+    rated = [(merit(state), state) for state in states if region_of(field).holds(field.values | state)]
     if rated:
         (populated, attracts, _), state = max(rated, key=lambda pair: pair[0])
         # A population that grows without limit has only the empty state for an equilibrium.

@@ -34,14 +34,15 @@ def is_same_state(left: State, right: State, tolerance: float = 1e-7) -> bool:
     return all(math.isclose(value, right[name], rel_tol=tolerance) for name, value in left.items() if name in right)
 
 
-def exact_solutions(balance: Balance, not_all_zero: Sequence[str] = ()) -> Found:
+def exact_solutions(balance: Balance, not_all_zero: Sequence[str] = (), zero: Sequence[str] = ()) -> Found:
     """Raises `GaveUp` where the rates are not rational, or the algebra is too large."""
     field, budget = balance.field, Budget(_WORK)
+    empty = [symbol(name) for name in zero if name in balance.unknowns]
     solutions: list[dict[str, float]] = []
     jumps = any(_jumps(field, node) for node in nodes(balance.equations.values()))
     doubt = "a rate jumps with the state, and a solution may also come to rest on the jump" if jumps else ""
     for equations in _smooth_pieces(field, list(balance.equations.values())):
-        for solution in _piece_solutions(balance, equations, not_all_zero, budget):
+        for solution in _piece_solutions(balance, [*equations, *empty], not_all_zero, budget):
             if solution is None:
                 doubt = "the equations may have a continuum of solutions"
             elif _is_in_force(balance, solution) and not any(is_same_state(solution, s, 1e-13) for s in solutions):

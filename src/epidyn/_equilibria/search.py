@@ -10,6 +10,8 @@ from typing import Any
 
 from epidyn._algebra.budget import GaveUp
 from epidyn._dynamics.conservation import conservation_laws
+from epidyn._dynamics.region import region_of
+from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.disease_free import DiseaseFree
 from epidyn._equilibria.exact_search import Found, exact_solutions, is_same_state
@@ -41,26 +43,46 @@ class SteadyState:
 
 
 def find_equilibria(infection: Infection, disease_free: DiseaseFree | None) -> tuple[list[SteadyState], list[str]]:
-    """The equilibria, that of R0 first, and each reason why there may be others."""
+    """The equilibria in the model's region, that of R0 first, and each reason why there may be others."""
     searches = _disease_free_searches(infection, disease_free) if disease_free else []
     doubts = [disease_free.found.doubt] if disease_free else []
     try:
         balance = Balance(infection.field)
+        if disease_free is None:
+            searches.append((EquilibriumKind.DISEASE_FREE, balance, _free_despite_the_obstacle(infection, balance)))
         searches.append((EquilibriumKind.ENDEMIC, balance, _endemic(infection, balance, disease_free)))
     except GaveUp as reason:
         doubts.append(str(reason))
     steady_states: list[SteadyState] = []
     for kind, balance, found in searches:
         doubts.append(found.doubt)
-        states = [balance.completed(solution) for solution in found.solutions]
-        for state in sorted(states, key=lambda state: sum(state.get(name, 0.0) for name in infection.infected)):
-            if not any(
-                is_same_state({n: state[n] for n in balance.unknowns}, r.state, 1e-12)
-                for r in steady_states
-                if r.kind == kind
-            ):
+        for state in _meaningful_states(infection, balance, found):
+            unknowns = {name: state[name] for name in balance.unknowns}
+            if not any(is_same_state(unknowns, known.state, 1e-12) for known in steady_states if known.kind is kind):
                 steady_states.append(SteadyState(kind, state, balance, found.exact))
     return steady_states, list(dict.fromkeys(filter(None, doubts)))
+
+
+def _meaningful_states(infection: Infection, balance: Balance, found: Found) -> list[dict[str, float]]:
+    """Those in the region at which the empty compartments stay empty, the least infected first."""
+    field = infection.field
+    held = [field.rates[name] for name in balance.empty if name in field.mentioned]
+    zeros = field.values | dict.fromkeys(field.names, 0.0)
+    states = [state for state in map(balance.completed, found.solutions) if all_vanish(held, zeros | state)]
+    inside = [state for state in states if region_of(field).holds(field.values | state)]
+    return sorted(inside, key=lambda state: sum(state.get(name, 0.0) for name in infection.infected))
+
+
+def _free_despite_the_obstacle(infection: Infection, balance: Balance) -> Found:
+    """Cases that arise by themselves still stop where those they arise from are gone."""
+    if reachable(infection.gains, ()).intersection(infection.infected):
+        return Found([])
+    try:
+        return exact_solutions(balance, zero=infection.infected)
+    except GaveUp as reason:
+        origin = dict.fromkeys(balance.unknowns, 0.0)
+        at_rest = all_vanish(list(balance.equations.values()), infection.field.values | origin)
+        return Found([origin] if at_rest else [], str(reason))
 
 
 def _disease_free_searches(infection: Infection, main: DiseaseFree) -> list[tuple[EquilibriumKind, Balance, Found]]:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from epidyn._dynamics.conservation import conservation_laws
 from epidyn._dynamics.field import Field, State
+from epidyn._dynamics.region import region_of
 from epidyn._limits import (
     OverLimit,
     limited,
@@ -20,23 +21,52 @@ from epidyn._model.model import Model
 RUNS = 1000
 _BATCH = 125
 _NEAR = 1e-3
+_REDRAWS, _PULLS = 8, 60
 
 
 def spread_starts(
     field: Field, states: Sequence[State], count: int, seed: int, evenness: float = 0.5
 ) -> dict[str, Array]:
-    """Positive starts, with totals up to the largest of these states'. Conserved totals keep their own values."""
+    """Positive starts in the region, with totals up to the largest of these states'. Conserved totals stay the same."""
     generator = np.random.default_rng(seed)
     names = [name for name in field.names if name in field.mentioned]
     total = max((sum(state.get(name, 0.0) for name in names) for state in states), default=0.0)
-    shares = generator.dirichlet(np.full(len(names) + 1, evenness), count)[:, :-1].clip(min=1e-9)
-    starts = dict(zip(names, shares.T * (total or sum(field.typical.values())), strict=True))
-    for law in conservation_laws(field, {name: field.rates[name] for name in names}):
+
+    def drawn() -> dict[str, Array]:
+        shares = generator.dirichlet(np.full(len(names) + 1, evenness), count)[:, :-1].clip(min=1e-9)
+        sizes = shares.T * (total or sum(field.typical.values()))
+        return _with_conserved_totals(field, dict(zip(names, sizes, strict=True)))
+
+    starts = _inside_the_region(field, drawn, generator)
+    return {initial_name(name): values for name, values in starts.items()}
+
+
+def _with_conserved_totals(field: Field, starts: dict[str, Array]) -> dict[str, Array]:
+    for law in conservation_laws(field, {name: field.rates[name] for name in starts}):
         if all(weight > 0 for weight in law.weights.values()):
             wanted = sum(float(w * field.constant(field.initial[name])) for name, w in law.weights.items())
             drawn = sum(float(w) * starts[name] for name, w in law.weights.items())
             starts |= {name: starts[name] * wanted / drawn for name in law.weights}
-    return {initial_name(name): values for name, values in starts.items()}
+    return starts
+
+
+def _inside_the_region(
+    field: Field, drawn: Callable[[], dict[str, Array]], generator: np.random.Generator
+) -> dict[str, Array]:
+    """A start outside is drawn again. In a small region it is then drawn in, towards a state that is inside."""
+    region, starts = region_of(field), drawn()
+    anchor = {name: float(field.constant(field.initial[name])) for name in starts}
+    for attempt in range(_REDRAWS + _PULLS):
+        inside = region.holds(field.values | starts)
+        if np.all(inside):
+            break
+        if attempt < _REDRAWS:
+            others = drawn()
+        else:
+            shares = generator.uniform(0.3, 0.9, len(inside))
+            others = {name: anchor[name] + shares * (values - anchor[name]) for name, values in starts.items()}
+        starts = {name: np.where(inside, values, others[name]) for name, values in starts.items()}
+    return starts
 
 
 def settling_time(field: Field, roots: Sequence[complex]) -> float:

@@ -11,6 +11,7 @@ from epidyn._language.syntax import NAME
 
 HEADERS = (
     "title", "source", "until", "start", "unit", "data", "observe", "free", "infected", "order", "claim", "format",
+    "region",
 )  # fmt: skip
 
 _OF_T = r"(?:\(\s*t\s*\)\s*)?"

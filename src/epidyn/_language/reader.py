@@ -16,6 +16,7 @@ from epidyn._language.consistency import check_constant, check_structure
 from epidyn._language.forms import Form, classify
 from epidyn._language.lines import Statement, plain, statements
 from epidyn._language.meaning import RESERVED, Calendar, Translator
+from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, input_names, output_names
@@ -24,7 +25,7 @@ from epidyn._model.validity import check_values
 
 LARGEST_FILE = 4 * 2**20
 MOST_COMPARTMENTS = 2000
-_REPEATABLE = ("claim", "observe", "free")
+_REPEATABLE = ("claim", "observe", "free", "region")
 
 
 def parse(text: str) -> Model:
@@ -291,8 +292,14 @@ class _Reader:
         ]
         for entry in observations:
             _require_among(entry.name, output_names(model), "a compartment, named expression or count", entry.place)
+        region = [
+            each
+            for form in self._forms["region"]
+            for each in read_region(form.statement, form.body, model, self._kinds)
+        ]
         return replace(
             model,
+            region=tuple(region),
             infected=names("infected", "infected: E, I", list(model.names), "a compartment") or None,
             free=names("free", "free: beta, I(0)", input_names(model), "a parameter or an initial value"),
             observations=tuple(observations),

@@ -20,6 +20,7 @@ _GRAMMAR = rf"""
 value: disjunction [range] [STRING]
 range: _IN "[" sum "," sum "]"
 expression: disjunction
+conditions: disjunction ("," disjunction)*
 assignments: assignment ("," assignment)*
 assignment: NAME "=" disjunction
 
@@ -90,7 +91,7 @@ class Fragment:
 
 @cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", start=["value", "expression", "assignments"])
+    return lark.Lark(_GRAMMAR, parser="lalr", start=["value", "expression", "assignments", "conditions"])
 
 
 def parse_fragment(statement: Statement, start: int, rule: str, end: int | None = None) -> Fragment:

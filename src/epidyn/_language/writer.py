@@ -17,7 +17,7 @@ def write(model: Model) -> str:
         _equations(model, text),
         _events(model, text),
         _counts(model, text),
-        _uses(model),
+        _uses(model, text),
         _claims(model, text),
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
@@ -76,9 +76,14 @@ def _headers(model: Model, text: Notation) -> list[str]:
     return [f"{key}: {value}" for key, value in values.items() if value]
 
 
-def _uses(model: Model) -> list[str]:
+def region_text(model: Model, text: Notation) -> str:
+    return ", ".join(f"{text(each.low)} <= {text(each.high)}" for each in model.region)
+
+
+def _uses(model: Model, text: Notation) -> list[str]:
     values = {
         "infected": ", ".join(model.infected or ()),
+        "region": region_text(model, text),
         "data": model.data,
         "observe": ", ".join(f'{entry.name} = "{entry.column}"' for entry in model.observations),
         "free": ", ".join(model.free),

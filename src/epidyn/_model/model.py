@@ -14,7 +14,7 @@ from epidyn._errors import InputError, listing, suggestion
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in
-from epidyn._model.statements import Claim, Declarations, Observation
+from epidyn._model.statements import Claim, Condition, Declarations, Observation
 from epidyn._model.validity import check_values
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
@@ -47,6 +47,7 @@ class Model(Declarations):
     name: str = field(default="model", compare=False)
     path: Path | None = field(default=None, compare=False)
     original: str = field(default="", compare=False)
+    region: tuple[Condition, ...] = ()
 
     @cached_property
     def equations(self) -> Equations:

@@ -62,6 +62,18 @@ class Event(_Statement):
 
 
 @dataclass(frozen=True)
+class Condition(_Statement):
+    """One inequality of a `region:` line: `low <= high`."""
+
+    low: Expr
+    high: Expr
+
+    @property
+    def margin(self) -> Expr:
+        return self.high - self.low
+
+
+@dataclass(frozen=True)
 class Observation(_Statement):
     name: str
     column: str

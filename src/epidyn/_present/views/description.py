@@ -28,6 +28,7 @@ def as_json(description: Description) -> dict[str, Any]:
         "compartments": {name: values[initial_name(name)] for name in model.names},
         "parameters": model.values,
         "equations": {name: text(rate) for name, rate in model.equations.written.items()},
+        "region": [f"{text(each.low)} <= {text(each.high)}" for each in model.region],
         "text": description.text,
     }
 
@@ -61,6 +62,9 @@ def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
         yield say("Before the start, {}; any other compartment has its initial value.", joined(histories))
     elif model.equations.lags:
         yield "Before the start, each compartment has its initial value."
+    if model.region:
+        conditions = joined(formula("{} ≤ {}", math(each.low), math(each.high)) for each in model.region)
+        yield say("A state has a meaning only where {}.", conditions)
     for event in model.events:
         changes = joined(say("{} becomes {}", math(name), math(value)) for name, value in event.assignments)
         yield say("At {}, {}.", formula("t = {}", math(event.time)), changes)

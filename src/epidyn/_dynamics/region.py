@@ -1,0 +1,134 @@
+"""The states that have a meaning: those that a `region:` line allows, with no hidden compartment below zero."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import networkx
+import numpy as np
+import sympy
+
+from epidyn._dynamics.field import Field
+from epidyn._dynamics.remainders import Occurrence, restored
+from epidyn._dynamics.slopes import GrossEvaluator
+from epidyn._model.expressions import ONE, Expr, names_in, symbol
+from epidyn._model.transfers import TermSplitter, Transfer
+
+_ROUNDING = 1e-9
+_TRIALS = 400
+_known: WeakKeyDictionary[Field, Region] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Region:
+    """Beyond the orthant's own walls. Each margin is linear in the compartments, and at least zero in the region."""
+
+    stated: tuple[Expr, ...] = ()
+    inferred: tuple[Expr, ...] = ()
+
+    @property
+    def margins(self) -> tuple[Expr, ...]:
+        return (*self.stated, *self.inferred)
+
+    def is_stated(self, margin: Expr) -> bool:
+        return margin in self.stated
+
+    def holds(self, values: Mapping[str, Any]) -> Any:
+        """At parameters and a state, which may be arrays. A margin on a compartment with no value is passed over."""
+        gross, inside = GrossEvaluator(values), np.True_
+        for margin in self.margins:
+            if names_in(margin) <= values.keys():
+                inside = inside & (gross.net(margin) >= -_ROUNDING * gross(margin))
+        return inside
+
+
+def region_of(field: Field) -> Region:
+    """A margin is inferred only if the run starts inside it, and trials find no place where the rates lead out."""
+    if field not in _known:
+        stated = tuple(dict.fromkeys(field.frozen(condition.margin) for condition in field.model.region))
+        start = field.values | {name: float(field.constant(value)) for name, value in field.initial.items()}
+        candidates = dict.fromkeys(
+            [*_hidden_compartments(field), *filter(partial(_bounds_at_any_rates, field), _proportions(field))]
+        )
+        kept = [margin for margin in candidates if margin not in stated and Region((margin,)).holds(start)]
+        while leaking := [
+            margin for margin in kept if _leaks(field, margin, Region(stated, tuple(kept)), field.values)
+        ]:
+            kept = [margin for margin in kept if margin not in leaking]
+        _known[field] = Region(stated, tuple(kept))
+    return _known[field]
+
+
+def _hidden_compartments(field: Field) -> Iterator[Expr]:
+    for gain in restored(tuple(field.rates.items()), field.states).gains:
+        members = names_in(gain.remainder).intersection(field.names)
+        if not field.varies(gain.cofactor):
+            # mu*(N - S) is births and deaths. It takes a return from a whole population to show a hidden class.
+            if len(members) > 2 or (len(members) == 2 and _is_plain_total(field, gain.remainder)):
+                yield gain.remainder
+        elif not _only_slows_a_host(field, gain):
+            yield gain.remainder
+
+
+def _is_plain_total(field: Field, remainder: Expr) -> bool:
+    return all(-term in field.states for term in remainder.args if field.varies(term))
+
+
+def _only_slows_a_host(field: Field, gain: Occurrence) -> bool:
+    """Whether the factor is caution, as in beta*(1 - m*I)*S*I, or crowding, as in r*S*(1 - S/K) - beta*S*I."""
+    arrivals = [each for each in field.transfers if each.target == gain.compartment]
+    if any(each.source and gain.remainder in sympy.Mul.make_args(each.shape) for each in arrivals):
+        return True
+    contacts = [each for each in field.transfers if len(_members(field, each)) > 1]
+    lost = [_members(field, each) for each in contacts if each.source == gain.compartment]
+    caught = [_members(field, each) for each in contacts if each.target not in (None, gain.compartment)]
+    return gain.cofactor.has(symbol(gain.compartment)) and any(members in caught for members in lost)
+
+
+def _members(field: Field, transfer: Transfer) -> set[Expr]:
+    return set(sympy.Mul.make_args(transfer.shape)).intersection(field.states)
+
+
+def _proportions(field: Field) -> Iterator[Expr]:
+    """A population is in proportions if it is born at the very rate at which each of its members is replaced."""
+    moves = networkx.Graph((each.source, each.target) for each in field.transfers if each.source and each.target)
+    splitter = TermSplitter(field.states)
+    for population in networkx.connected_components(moves):
+        members = [name for name in field.names if name in population and name in field.mentioned]
+        change = splitter.by_shape(sympy.Add(*(field.rates[name] for name in members)))
+        births = {product: weight for product, weight in change.get(ONE, {}).items() if weight > 0}
+        losses = [change.get(symbol(name), {}) for name in members]
+        if births and any(all(loss.get(product) == -weight for product, weight in births.items()) for loss in losses):
+            yield 1 - sympy.Add(*map(symbol, members))
+
+
+def _bounds_at_any_rates(field: Field, margin: Expr) -> bool:
+    """Proportions add up to 1 whatever the rates. These are tried smaller, so that a share stays below 1."""
+    shares = 10 ** np.random.default_rng(1).uniform(-3, 0, (len(field.values), _TRIALS))
+    values = {name: value * row for (name, value), row in zip(field.values.items(), shares, strict=True)}
+    return not _leaks(field, margin, Region(), values)
+
+
+def _leaks(field: Field, margin: Expr, region: Region, parameters: dict[str, Any]) -> bool:
+    """Whether the margin falls at one of many points of the region at which it is zero."""
+    slopes = {name: margin.diff(symbol(name)) for name in field.names if margin.has(symbol(name))}
+    values = parameters | _on_the_wall(field, margin, {name: float(field.constant(s)) for name, s in slopes.items()})
+    gross = GrossEvaluator(values)
+    changes = [slope * field.rates[name] for name, slope in slopes.items()]
+    falls = sum(map(gross.net, changes)) < -_ROUNDING * sum(map(gross, changes))
+    return bool(np.any(falls & region.holds(values)))
+
+
+def _on_the_wall(field: Field, margin: Expr, slopes: dict[str, float]) -> dict[str, Any]:
+    generator = np.random.default_rng(0)
+    sizes = 10.0 ** generator.choice([-12, -3, -1, 0, 0, 1], (len(field.names), _TRIALS))
+    sizes *= generator.uniform(0.1, 1, sizes.shape)
+    state = {name: field.typical[name] * row for name, row in zip(field.names, sizes, strict=True)}
+    taken = [name for name, slope in slopes.items() if slope < 0]
+    used = sum(-slopes[name] * state[name] for name in taken)
+    room = field.at(state | dict.fromkeys(taken, 0.0))(margin)
+    return state | {name: state[name] * np.where(room > 0, room, np.nan) / used for name in taken}
