@@ -1,0 +1,1 @@
+"""Searches for certificates. They may guess as they like, since only the checker can accept what they find."""

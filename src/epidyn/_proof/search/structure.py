@@ -1,0 +1,72 @@
+"""The terms of a system's rates, and the populations that they link."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import networkx
+import sympy
+
+from epidyn._algebra.budget import Budget, GaveUp
+from epidyn._algebra.ring import Ring
+from epidyn._algebra.tidy import Tidier, shortest
+from epidyn._model.expressions import ONE, TIME, Expr, symbol
+from epidyn._model.transfers import TermSplitter, summed
+from epidyn._proof.checker.system import System, Values, sum_of
+
+
+def splitter_for(system: System) -> TermSplitter:
+    return TermSplitter([*map(symbol, system.rates), TIME])
+
+
+def terms_of(system: System, expression: Expr) -> dict[Expr, Expr]:
+    """Each function of the state in it, with its constant coefficient."""
+    return {shape: summed(coefficient) for shape, coefficient in splitter_for(system).by_shape(expression).items()}
+
+
+def gathered(system: System, expression: Expr) -> Expr:
+    return sympy.Add(*(coefficient * shape for shape, coefficient in terms_of(system, expression).items()))
+
+
+def tidied(expression: Expr, number: Callable[[Expr], float] = lambda _: 1.0) -> Expr:
+    """Factored, if that is shorter."""
+    try:
+        ring = Ring((), [expression], Budget(2e5))
+        return shortest([Tidier(ring, number)(ring.quotient(expression)), expression])
+    except GaveUp:
+        return expression
+
+
+def populations(system: System) -> list[tuple[str, ...]]:
+    """The sets of compartments that pass their members to one another."""
+    splitter, graph = splitter_for(system), networkx.Graph()
+    gaining: dict[tuple[Expr, Expr], list[str]] = defaultdict(list)
+    losing: dict[tuple[Expr, Expr], list[str]] = defaultdict(list)
+    for name, rate in system.rates.items():
+        graph.add_node(name)
+        for shape, coefficient in splitter.by_shape(system.at_rest(rate)).items():
+            for product, weight in coefficient.items() if shape != ONE else ():
+                # A linear flow is known by its coefficient too, since shedding has the shape of dying.
+                (gaining if weight > 0 else losing)[shape, product if shape.is_Symbol else ONE].append(name)
+    graph.add_edges_from((a, b) for flow, names in gaining.items() for a in names for b in losing[flow])
+    groups = (tuple(name for name in system.rates if name in group) for group in networkx.connected_components(graph))
+    return sorted(groups, key=lambda group: list(system.rates).index(group[0]))
+
+
+def without_running_totals(system: System) -> System:
+    """A compartment on which no rate depends only counts. It is kept where it belongs to a conserved total."""
+    kept = set().union(*map(system.names_in, system.rates.values()))
+    for members in populations(system):
+        if not terms_of(system, sympy.Add(*(system.rates[name] for name in members))):
+            kept.update(members)
+    return system.part(kept)
+
+
+def total_rate(rates: Values, total: Expr) -> Expr:
+    """The sum of the rates, with a loss that every compartment shares written as one of the total."""
+    system, whole = System(rates, {}), sum_of(rates)
+    change = gathered(system, sympy.Add(*rates.values()))
+    shapes = splitter_for(system).by_shape(change)
+    common = summed(dict(set.intersection(*(set(shapes.get(symbol(name), {}).items()) for name in rates))))
+    return gathered(system, change - common * whole).xreplace({whole: total}) + common * total
