@@ -1,0 +1,84 @@
+"""Looking for a place where a solution goes below zero, or leaves its region."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import sympy
+
+from epidyn._errors import EpidynError
+from epidyn._model.expressions import TIME, ZERO, Expr, Past, initial_name, symbol
+from epidyn._proof.assumptions import at_least_zero
+from epidyn._proof.checker.polynomials import Rejected
+from epidyn._proof.checker.well_posed import boundary_rate, check_leaves_region
+from epidyn._proof.findings import Finding, Verdict
+from epidyn._proof.questions import Settings
+from epidyn._proof.search.structure import terms_of
+from epidyn._proof.settings import Setting
+from epidyn._proof.writing.lines import Condition, Relation, worded
+from epidyn._results import Fixed
+
+_MOST_CORNERS = 256
+
+Point = dict[Expr, Expr]
+
+
+def own_run_goes_negative(setting: Setting) -> str:
+    """What the model's own run shows, if anything."""
+    from epidyn._solve.simulation import simulate
+
+    with contextlib.suppress(EpidynError):
+        for notice in simulate(setting.field.model, rtol=1e-9).warnings:
+            if notice.code == "negative":
+                return f"In the model's own run, {notice.message.rstrip('.')}"
+    return ""
+
+
+def way_out(settings: Settings, run: str) -> Finding | None:
+    """`run` is what the model's own run shows."""
+    own = settings.own
+    for side in (*map(symbol, own.system.rates), *own.system.region):
+        for point in _points_on(own, side):
+            with contextlib.suppress(Rejected):
+                check_leaves_region(own.system, side, point)
+                return _refutation(settings.widest, side, point, run)
+    return None
+
+
+def _points_on(setting: Setting, side: Expr) -> Iterator[Point]:
+    """States at which one side of the region is zero. None is larger than the model's own, and so out of its range."""
+    system = setting.system
+    with contextlib.suppress(Rejected):
+        if side.is_Symbol and system.signs.is_nonnegative(boundary_rate(system, side.name)):
+            return
+    held = system.states_in(sympy.Tuple(system.change_of(side), side, *system.region))
+    constants = {symbol(each.name): each.value for each in setting.field.model.parameters if each.value >= 0}
+    for solved in sorted(system.states_in(side), key=str):
+        others = sorted(held - {solved}, key=str)
+        sizes = [sympy.Rational(f"{setting.number(quantity):.3g}") for quantity in others]
+        only_past = [int(isinstance(quantity, Past)) for quantity in others]
+        for shares in (only_past, *itertools.islice(itertools.product((1, 0), repeat=len(others)), _MOST_CORNERS)):
+            chosen = {quantity: size * share for quantity, size, share in zip(others, sizes, shares, strict=True)}
+            value = -side.xreplace({**chosen, solved: ZERO}) / side.diff(solved)
+            yield {**constants, TIME: ZERO, solved: value, **chosen}
+
+
+def _refutation(setting: Setting, side: Expr, point: Point, run: str) -> Finding:
+    system, model = setting.system, setting.field.model
+    states = {quantity: value for quantity, value in point.items() if system.states_in(quantity)}
+    where = [Relation(quantity, "=", value) for quantity, value in states.items()]
+    is_lagged, ending = any(quantity.has(Past) and value for quantity, value in states.items()), ". {}" if run else "{}"
+    if side.is_Symbol:
+        rate = boundary_rate(system, side.name)
+        losses = [-c * shape for shape, c in terms_of(system, rate).items() if setting.number(c * shape) < 0] or [-rate]
+        opening = f"the {'lagged ' * any(loss.has(Past) for loss in losses)}outflow {{}} goes on when {{}} is empty"
+        reason = worded(model, opening + ": its rate is negative at {}" + ending, losses, side, where, run)
+    else:
+        template = "a run leaves the region {} at {}" + ending
+        reason = worded(model, template, Condition(at_least_zero(side)), where, run)
+    start = Fixed((initial_name(q.name), float(value)) for q, value in states.items() if q.is_Symbol)
+    if run:
+        return Finding(Verdict.REFUTED, reason, Fixed())
+    return Finding(Verdict.REFUTED, reason, None if is_lagged else start)
