@@ -1,21 +1,30 @@
-"""Eventual upper bounds, by comparison with linear equations. Each step may use the bounds found before it."""
+"""Eventual bounds, by comparison with simpler equations. Each step may use the bounds found before it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import sympy
 
-from epidyn._limits import (
-    spend,
+from epidyn._model.expressions import TIME, ZERO, Expr, initial_name, symbol
+from epidyn._proof.checker.domain import Fact
+from epidyn._proof.checker.matrices import Matrix, is_cooperative, is_cooperative_and_stable
+from epidyn._proof.checker.polynomials import require
+from epidyn._proof.checker.signs import Signs
+from epidyn._proof.checker.system import (
+    System,
+    Values,
+    barred,
+    compartment_of,
+    quantities,
+    slope,
+    with_always,
+    with_present,
 )
-from epidyn._model.expressions import TIME, ZERO, Expr, Past, symbol
-from epidyn._proof.checker.signs import require
-from epidyn._proof.checker.system import System, barred, compartment_of, quantities, with_always, with_present
-from epidyn._proof.checker.well_posed import check_nonnegative
 
-Bounds = dict[str, Expr]
+SIZE = sympy.Dummy("W")
+"""The value of a total, in a function of it."""
 
 
 @dataclass(frozen=True)
@@ -26,145 +35,243 @@ class Decay:
     hold `squares`, each a factor and what is squared.
     """
 
-    weights: Mapping[str, Expr]
+    weights: Values
     inflow: Expr
-    losses: Mapping[str, Expr]
-    shifts: Mapping[str, Expr] = field(default_factory=dict)
+    losses: Values
+    shifts: Values = field(default_factory=dict)
     squares: tuple[tuple[Expr, Expr], ...] = ()
+    start: Expr | None = None
+    """For a total that never grows: a value that it is assumed not to exceed at the start."""
+
+
+@dataclass(frozen=True)
+class Logistic:
+    """For W = Σ weight*x: W' <= W*growth(W), where the growth per head falls, and is zero at the `level`."""
+
+    weights: Values
+    growth: Expr
+    level: Expr
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """W = Σ weight*x moves at a least `speed` while it is beyond the `level`: down from above, or up from below."""
+
+    weights: Values
+    level: Expr
+    is_ceiling: bool
+    speed: Expr
 
 
 @dataclass(frozen=True)
 class Comparison:
     """x' <= upper, a stable cooperative linear system that is at rest at `limits`.
 
-    If `conditional`, its stability is not shown but assumed: it is the theorem's condition.
+    If `by_threshold`, its stability is not shown here: `extinction` derives it from the value of R0.
     """
 
-    uppers: Mapping[str, Expr]
-    limits: Mapping[str, Expr]
-    conditional: bool = False
+    uppers: Values
+    limits: Values
+    by_threshold: bool = False
 
 
-Step = Decay | Comparison
+Step = Decay | Logistic | Barrier | Comparison
 
 
-def shifted(system: System, expression: Expr, shift: Expr) -> Expr:
-    if shift == 0:
-        return expression
-    earlier = {
-        q: Past(symbol(compartment_of(q)), shift + (q.args[1] if q.args else 0)) for q in system.states_in(expression)
-    }
-    return expression.xreplace({**earlier, TIME: TIME - shift})
+@dataclass(frozen=True)
+class Eventual:
+    """What is known of every solution in the long run."""
+
+    bounds: Values = field(default_factory=dict)
+    """For each compartment that is covered, a bound on its limit superior."""
+    in_the_limit: tuple[Expr, ...] = ()
+    """Linear expressions whose limit inferior is not negative."""
+    margins: tuple[Expr, ...] = ()
+    """Linear expressions that are non-negative from some time on. Floors come first, which lets `Signs` use both."""
+    started: tuple[Expr, ...] = ()
+    """The conditions on the start that all this rests on."""
+
+    def with_total(self, weights: Values, bound: Expr) -> Eventual:
+        members = {name: bound / weight for name, weight in weights.items() if self.bounds.get(name) != 0}
+        margin = bound - weighted(weights)
+        return replace(self, bounds={**self.bounds, **members}, in_the_limit=(*self.in_the_limit, margin))
 
 
-def first_bounds(system: System) -> Bounds:
-    return {name: total.value for total in system.totals for name in total.members}
+def weighted(weights: Values) -> Expr:
+    return sympy.Add(*(weight * symbol(name) for name, weight in weights.items()))
 
 
-def check_steps(system: System, steps: Sequence[Step]) -> Bounds:
-    """Returns what the steps show: for each compartment that they cover, a bound on its limit superior."""
-    check_nonnegative(system)
-    bounds = first_bounds(system)
+def first_bounds(system: System) -> Eventual:
+    """Those that the totals and the region give."""
+    bounds = {name: total.value for total in system.totals for name in total.members}
+    for margin in system.region:
+        weights = {name: -margin.diff(symbol(name)) for name in system.names_in(margin)}
+        if all(map(system.signs.is_positive, weights.values())):
+            level = with_present(margin, dict.fromkeys(weights, ZERO))
+            bounds = {name: level / weight for name, weight in weights.items()} | bounds
+    return Eventual(bounds)
+
+
+def check_steps(system: System, steps: Sequence[Step]) -> Eventual:
+    """For solutions that are known to stay non-negative and in the region."""
+    known = first_bounds(system)
     for step in steps:
-        bounds |= _decay(system, step, bounds) if isinstance(step, Decay) else _comparison(system, step, bounds)
-    return bounds
+        known = check_step(system, known, step)
+    return known
 
 
-def _holds_in_box(system: System, surplus: Expr, bounds: Bounds) -> bool:
+def check_step(system: System, known: Eventual, step: Step) -> Eventual:
+    later = system.within(known.margins)
+    if isinstance(step, Comparison):
+        return _comparison(later, known, step)
+    require(step.weights.keys() <= system.rates.keys(), "a weight belongs to no compartment")
+    for weight in step.weights.values():
+        require(system.signs.is_positive(at_limits(system, weight, {})), "a weight is not positive")
+    if isinstance(step, Decay):
+        return _decay(later, known, step)
+    return _logistic(later, known, step) if isinstance(step, Logistic) else _barrier(later, known, step)
+
+
+def _holds_in_box(system: System, surplus: Expr, bounds: Values) -> bool:
     """Whether an expression is non-negative for all states below their bars, whatever those are."""
-    signs = system.signs.also_positive(map(barred, bounds))
-    bars = quantities(surplus)
-    boxed = [q for q in system.states_in(surplus) if compartment_of(q) in bounds and barred(compartment_of(q)) in bars]
-    inside = {q: q for q in bars} | {q: barred(compartment_of(q)) / (1 + sympy.Dummy()) for q in boxed}
-    return signs.is_nonnegative(surplus.xreplace(inside))
+    held = quantities(surplus)
+    boxed = [q for q in system.states_in(surplus) if compartment_of(q) in bounds and barred(compartment_of(q)) in held]
+    if not boxed:
+        return system.signs.is_nonnegative(surplus)
+    inside = {q: q for q in held} | {q: barred(compartment_of(q)) / (1 + sympy.Dummy()) for q in boxed}
+    return system.signs.also_positive(map(barred, bounds)).is_nonnegative(surplus.xreplace(inside))
 
 
-def at_limits(system: System, expression: Expr, bounds: Bounds) -> Expr:
+def at_limits(system: System, expression: Expr, bounds: Values) -> Expr:
     """A constant of a step, with each bar brought down to its bound. It must be continuous there."""
     if expression.is_Number:
         return expression
-    spend(150)
-    require(not system.states_in(expression) and not expression.has(TIME), "a coefficient is not constant")
+    require(system.is_constant(expression), "a coefficient is not constant")
+    bars = set(map(barred, system.rates))
+    require(not any(piece.free_symbols & bars for piece in expression.atoms(sympy.Piecewise)), "a coefficient jumps")
     limit = expression.xreplace({barred(name): bound for name, bound in bounds.items()})
-    require(limit.free_symbols.isdisjoint(map(barred, system.rates)), "a bound is used before it is known")
+    require(limit.free_symbols.isdisjoint(bars), "a bound is used before it is known")
     require(not limit.has(sympy.zoo, sympy.nan), "a coefficient has no limit")
     return limit
 
 
-def _decay(system: System, step: Decay, bounds: Bounds) -> Bounds:
-    signs, weights = system.signs, step.weights
+def _decay(system: System, known: Eventual, step: Decay) -> Eventual:
+    signs = system.signs
     require(not (step.shifts and system.fractional), "a Caputo derivative cannot be shifted in time")
-    require(all(signs.is_positive(at_limits(system, w, {})) for w in weights.values()), "a weight is not positive")
-    require(all(signs.is_nonnegative(shift) for shift in step.shifts.values()), "a shift is negative")
+    require(all(map(signs.is_nonnegative, step.shifts.values())), "a shift is negative")
     require(all(signs.is_nonnegative(factor) for factor, _ in step.squares), "a square has a negative factor")
-    terms = (
-        shifted(system, weight * (system.rates[name] + step.losses[name] * symbol(name)), step.shifts.get(name, ZERO))
-        for name, weight in weights.items()
-    )
-    surplus = step.inflow - sympy.Add(*terms) - sympy.Add(*(factor * base**2 for factor, base in step.squares))
-    require(_holds_in_box(system, surplus, bounds), "the total may grow faster than stated")
-    losses = [at_limits(system, step.losses[name], bounds) for name in weights]
-    if all(map(signs.is_positive, losses)):
-        slowest = [loss for loss in losses if all(signs.is_nonnegative(other - loss) for other in losses)]
-        bound = at_limits(system, step.inflow, bounds) / (slowest[0] if slowest else sympy.Min(*losses))
-    else:
-        # A total that merely never grows must do so from the start, not only once the bars hold.
-        never_grows = step.inflow == 0 and all(
-            signs.is_nonnegative(at_limits(system, step.losses[n], {})) for n in weights
-        )
-        require(never_grows and not step.shifts, "some compartment has no loss")
-        bound = with_present(sympy.Add(*(weight * symbol(name) for name, weight in weights.items())), system.initial)
-    return {name: bound / weight for name, weight in weights.items()}
+    require(_holds_in_box(system, _decay_surplus(system, step), known.bounds), "the total may grow faster than stated")
+    losses = [at_limits(system, step.losses[name], known.bounds) for name in step.weights]
+    if not all(map(signs.is_positive, losses)):
+        return _never_grows(system, known, step)
+    found = known.with_total(step.weights, at_limits(system, step.inflow, known.bounds) / slowest(signs, losses))
+    return replace(found, in_the_limit=known.in_the_limit) if step.shifts else found
 
 
-def linear_part(system: System, rates: Mapping[str, Expr]) -> list[list[Expr]]:
-    """The matrix of rates that are linear and cooperative in their own compartments, with its lags dropped."""
+def _decay_surplus(system: System, step: Decay) -> Expr:
+    surplus = step.inflow - sympy.Add(*(factor * base**2 for factor, base in step.squares))
+    for name, weight in step.weights.items():
+        beside_loss = system.rates[name] + step.losses[name] * symbol(name)
+        surplus -= weight * system.shifted(beside_loss, step.shifts.get(name, ZERO))
+    return surplus
+
+
+def slowest(signs: Signs, losses: Sequence[Expr]) -> Expr:
+    distinct = list(dict.fromkeys(losses))
+    least = [loss for loss in distinct if all(signs.is_nonnegative(other - loss) for other in distinct)]
+    return least[0] if least else sympy.Min(*distinct)
+
+
+def _never_grows(system: System, known: Eventual, step: Decay) -> Eventual:
+    """It must do so from the start, not only once earlier bounds hold."""
+    losses = [at_limits(system, loss, {}) for loss in step.losses.values()]
+    never_grows = step.inflow == 0 and all(map(system.signs.is_nonnegative, losses))
+    require(never_grows and not step.shifts and not known.margins, "some compartment has no loss")
+    total = weighted(step.weights)
+    if step.start is None:
+        return known.with_total(step.weights, with_present(total, {n: symbol(initial_name(n)) for n in step.weights}))
+    found = known.with_total(step.weights, at_limits(system, step.start, {}))
+    return replace(found, started=(*known.started, total <= step.start))
+
+
+def check_logistic_growth(signs: Signs, growth: Expr, level: Expr) -> None:
+    """W' = W*growth(W) takes every positive W to the level."""
+    require(not growth.has(sympy.Piecewise, TIME), "the growth per head is not a smooth function of the total")
+    require(signs.also_positive([SIZE]).is_positive(-growth.diff(SIZE)), "the growth per head need not fall")
+    require(signs.is_positive(level) and signs.is_zero(growth.xreplace({SIZE: level})), "the level is not at rest")
+
+
+def _logistic(system: System, known: Eventual, step: Logistic) -> Eventual:
+    total, growth = weighted(step.weights), at_limits(system, step.growth, {})
+    check_logistic_growth(system.signs, growth, at_limits(system, step.level, {}))
+    surplus = total * growth.xreplace({SIZE: total}) - system.change_of(total)
+    require(system.signs.is_nonnegative(surplus), "the total may grow faster than stated")
+    return known.with_total(step.weights, step.level)
+
+
+def _barrier(system: System, known: Eventual, step: Barrier) -> Eventual:
+    total, level = weighted(step.weights), at_limits(system, step.level, {})
+    require(all(map(system.signs.is_positive, (level, at_limits(system, step.speed, {})))), "a barrier is not positive")
+    margin = level - total if step.is_ceiling else total - level
+    # The facts of the parameters come first, as everywhere, since those of the state may hold parameters.
+    beyond = Signs(system.positive, (*system.parameter_facts, Fact(-margin), *system.region_facts))
+    if step.is_ceiling:
+        require(beyond.is_nonnegative(-system.change_of(total) - step.speed), "the total may stay above its ceiling")
+        return replace(known.with_total(step.weights, level), margins=(*known.margins, margin))
+    if beyond.is_nonnegative(system.change_of(total) - step.speed):
+        return replace(known, margins=(margin, *known.margins))
+    grows = not system.fractional and beyond.is_nonnegative(system.change_of(total) - step.speed * total)
+    require(grows, "the total may stay below its floor")
+    return replace(known, margins=(margin, *known.margins), started=(*known.started, total > 0))
+
+
+def linear_part(system: System, rates: Values) -> Matrix:
+    """The matrix of rates that are linear in their own compartments, with its lags dropped.
+
+    A lagged term must be a gain. Then the lags have no bearing on the stability of a cooperative matrix.
+    """
     matrix = {name: dict.fromkeys(rates, ZERO) for name in rates}
     for name, rate in rates.items():
-        own = {q: sympy.Dummy() for q in system.states_in(rate) if compartment_of(q) in rates}
-        terms = sympy.Add.make_args(rate.xreplace(own))
-        for quantity, stand_in in own.items():
-            slope = sympy.Add(*(term.diff(stand_in) for term in terms if stand_in in term.free_symbols))
-            require(not slope.has(*own.values()), f"the equation of {name} is not linear")
-            require(quantity == symbol(name) or system.signs.is_nonnegative(slope), f"{name} is not cooperative")
-            matrix[name][compartment_of(quantity)] += slope
+        for term in sympy.Add.make_args(rate):
+            for quantity in (q for q in system.states_in(term) if compartment_of(q) in rates):
+                entry = slope(term, quantity)
+                require(system.names_in(entry).isdisjoint(rates), f"the equation of {name} is not linear")
+                require(quantity.is_Symbol or system.signs.is_nonnegative(entry), f"a lag holds back a loss of {name}")
+                matrix[name][compartment_of(quantity)] += entry
     return [list(row.values()) for row in matrix.values()]
 
 
-def is_stable(system: System, cooperative: list[list[Expr]]) -> bool:
-    return system.signs.has_positive_pivots([[-entry for entry in row] for row in cooperative])
+def comparison_matrix(system: System, step: Comparison, bounds: Values) -> Matrix:
+    return [[at_limits(system, entry, bounds) for entry in row] for row in linear_part(system, step.uppers)]
 
 
-def _comparison(system: System, step: Comparison, bounds: Bounds) -> Bounds:
+def _comparison(system: System, known: Eventual, step: Comparison) -> Eventual:
     for name, upper in step.uppers.items():
-        require(
-            {compartment_of(q) for q in system.states_in(upper)} <= step.uppers.keys(), "the comparison is not closed"
-        )
-        require(_holds_in_box(system, upper - system.rates[name], bounds), f"{name} may grow faster than stated")
-        at_rest = at_limits(system, with_always(upper, step.limits), bounds)
+        require(system.names_in(upper) <= step.uppers.keys(), "the comparison is not closed")
+        require(not any(map(system.states_in, upper.atoms(sympy.Piecewise))), "the comparison is not linear")
+        require(_holds_in_box(system, upper - system.rates[name], known.bounds), f"{name} may grow faster than stated")
+        at_rest = at_limits(system, with_always(upper, step.limits), known.bounds)
         require(system.signs.is_nonnegative(-at_rest), f"the bound on {name} is too low")
-    matrix = [[at_limits(system, entry, bounds) for entry in row] for row in linear_part(system, step.uppers)]
-    require(step.conditional or is_stable(system, matrix), "the comparison system is not stable")
-    return {name: step.limits[name] for name in step.uppers}
+    signs = system.signs.also_positive(map(barred, known.bounds))
+    require(is_cooperative(signs, linear_part(system, step.uppers)), "the comparison system is not cooperative")
+    is_stable = step.by_threshold or is_cooperative_and_stable(signs, comparison_matrix(system, step, known.bounds))
+    require(is_stable, "the comparison system is not stable")
+    return replace(known, bounds={**known.bounds, **{name: step.limits[name] for name in step.uppers}})
 
 
-def check_bounded(system: System, steps: Sequence[Step]) -> Bounds:
-    require(not any(isinstance(step, Comparison) and step.conditional for step in steps), "a step is only assumed")
-    bounds = check_steps(system, steps)
-    require(bounds.keys() >= system.rates.keys(), "some compartment has no bound")
-    return bounds
+def check_bounded(system: System, steps: Sequence[Step]) -> Eventual:
+    require(not any(isinstance(step, Comparison) and step.by_threshold for step in steps), "a step is only assumed")
+    known = check_steps(system, steps)
+    require(known.bounds.keys() >= system.rates.keys(), "some compartment has no bound")
+    return known
 
 
 def check_unbounded(system: System, growing: Sequence[str], empty: Sequence[str]) -> None:
     """While some compartments stay empty, the sum of others rises at a rate that never fades."""
-    check_nonnegative(system)
-    require(system.is_autonomous and not system.has_lags, "the rates change")
-    zeros = dict.fromkeys(empty, ZERO)
-    require(
-        all(system.signs.is_zero(with_present(system.rates[name], zeros)) for name in empty), "they do not stay empty"
-    )
-    change = with_present(sympy.Add(*(system.rates[name] for name in growing)), zeros)
+    require(system.is_autonomous and not system.lags and not system.region, "the rates change")
+    change = sympy.Add(*(system.face(empty).rates[name] for name in growing))
     found = system.signs.fraction(change)
     require(growing and found.bottom.is_constant() and system.signs.is_nonnegative(change), "the sum may fall")
+    require(not change.has(sympy.exp, sympy.Piecewise, sympy.sin, sympy.cos), "the rise may fade")
     for name in growing:
-        require(system.signs.also_positive([symbol(name)]).is_positive(change), "the rise may fade")
+        require(system.inside([name]).is_positive(change), "the rise may fade")

@@ -1,225 +1,139 @@
-"""Identities and signs, in exact arithmetic.
+"""Identities and signs, in exact arithmetic. False always means not shown.
 
 An expression is non-negative when, as a quotient of polynomials in non-negative symbols, it has no negative
-coefficient. A function that is no such quotient is first replaced by one that covers all its values.
+coefficient. A sign is claimed only where the expression is defined.
 """
 
 from __future__ import annotations
 
-import functools
-import itertools
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from typing import Any
 
-import flint
 import sympy
 
-from epidyn._limits import (
-    spend,
-)
-from epidyn._model.expressions import Expr, Past
+from epidyn._model.expressions import ONE, Expr
+from epidyn._proof.checker.covers import Cover
+from epidyn._proof.checker.domain import Domain, Fact
+from epidyn._proof.checker.polynomials import Fraction, fraction, has_no_minus
 
-_MOST_PRODUCTS = 3_000_000
-_MOST_TERMS = 60_000
-_MOST_SHARES = 10
+_MOST_TERMS_WITH_A_ROOT = 120
 
 
-class Rejected(Exception):
-    """Says which part of a certificate does not hold."""
-
-
-def require(condition: object, otherwise: str) -> None:
-    if not condition:
-        raise Rejected(otherwise)
-
-
-@dataclass(frozen=True)
-class Fraction:
-    top: Any
-    bottom: Any
-    symbols: tuple[Expr, ...]
-
-    def monomials(self, poly: Any) -> list[tuple[dict[Expr, int], Any]]:
-        return [({s: int(k) for s, k in zip(self.symbols, powers, strict=False) if k}, c) for powers, c in poly.terms()]
-
-
-def _times(left: Any, right: Any) -> Any:
-    require(len(left) * len(right) <= _MOST_PRODUCTS, "the algebra is too large to check")
-    spend(10 + len(left) * len(right) / 10)
-    return left * right
-
-
-def fraction(expression: Expr) -> Fraction:
-    """Of an expression made of symbols, rationals, sums, products and whole powers."""
-    symbols: dict[Expr, None] = {}
-
-    @functools.cache
-    def collect(node: Expr) -> None:
-        symbols.update({node: None} if node.is_Symbol else {})
-        for part in node.args:
-            collect(part)
-
-    collect(expression)
-    context = flint.fmpq_mpoly_ctx.get(("s", max(1, len(symbols))), "lex")
-    one, generators = context.constant(1), dict(zip(symbols, context.gens(), strict=False))
-
-    def reduced(top: Any, bottom: Any) -> tuple[Any, Any]:
-        require(not bottom.is_zero(), "a denominator is zero")
-        require(len(top) + len(bottom) <= _MOST_TERMS, "the algebra is too large to check")
-        spend(3 * (len(top) + len(bottom)))
-        common = (one if bottom.is_constant() else top.gcd(bottom)) * bottom.leading_coefficient()
-        return top / common, bottom / common
-
-    @functools.cache
-    def convert(node: Expr) -> tuple[Any, Any]:
-        if node.is_Symbol:
-            return generators[node], one
-        if node.is_Rational:
-            return context.constant(flint.fmpq(node.p, node.q)), one
-        require(node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer), f"{node} is not exact")
-        parts = [convert(node.base)] * abs(int(node.exp)) if node.is_Pow else map(convert, node.args)
-        top, bottom = (one - one if node.is_Add else one), one
-        for above, below in parts:
-            if node.is_Add and below == bottom:
-                top += above
-            else:
-                top = _times(top, below) + _times(above, bottom) if node.is_Add else _times(top, above)
-                top, bottom = reduced(top, _times(bottom, below))
-        return reduced(bottom, top) if node.is_Pow and node.exp < 0 else reduced(top, bottom)
-
-    return Fraction(*convert(expression), tuple(symbols))
+def fact_of(relation: Expr) -> Fact:
+    if isinstance(relation, sympy.Equality):
+        return Fact(relation.lhs - relation.rhs, "=")
+    return Fact(relation.gts - relation.lts, ">" if relation.rel_op in "<>" else ">=")
 
 
 class Signs:
-    """Every symbol is taken to be non-negative; those in `positive` strictly so, and `fractions` also below 1.
+    """Every symbol is taken to be non-negative, those in `positive` strictly so, and the `facts` to hold."""
 
-    A symbol in `spans` lies between two numbers, or at either.
-    """
-
-    def __init__(
-        self,
-        positive: Iterable[Expr],
-        fractions: Iterable[Expr] = (),
-        spans: Mapping[Expr, tuple[Expr, Expr]] | None = None,
-        by_tangent: bool = False,
-    ) -> None:
-        self.positive, self._fractions, self._spans = set(positive), frozenset(fractions), spans or {}
-        self._by_tangent = by_tangent
-        self._shares: set[Expr] = set()
-        self.cover = functools.cache(self._cover)
+    def __init__(self, positive: Iterable[Expr], facts: Iterable[Fact] = (), by_tangent: bool = False) -> None:
+        self._given, self._facts, self._by_tangent = frozenset(positive), tuple(facts), by_tangent
+        self.domain = Domain(self._given)
+        self.cover = Cover(self.domain, self, by_tangent)
+        for fact in self._facts:
+            self.domain.learn(self.cover(ONE * fact.expression), fact.sign)
 
     def also_positive(self, symbols: Iterable[Expr]) -> Signs:
-        return Signs(self.positive | set(symbols), self._fractions, self._spans)
+        return Signs(self._given | set(symbols), self._facts)
+
+    def given(self, *facts: Fact) -> Signs:
+        """The new facts come first, and so win where two cannot both be built in."""
+        return Signs(self._given, (*facts, *self._facts))
 
     def fraction(self, expression: Expr) -> Fraction:
-        return fraction(self.cover(sympy.S.One * expression))
+        return fraction(self.cover(ONE * expression))
 
     def is_zero(self, expression: Expr) -> bool:
-        return bool(expression == 0 or self.fraction(expression).top.is_zero())
+        found = self.fraction(expression)
+        if found.top.is_zero():
+            return True
+        root = self._root_in(found)
+        return root is not None and all(map(self.is_zero, self._parts(found, found.top, root)))
 
     def is_positive(self, expression: Expr) -> bool:
-        found = self.fraction(expression)
-        shares = [symbol for symbol in found.symbols if symbol in self._shares]
-        if not self._is_plain(found) or len(shares) > _MOST_SHARES:
-            return False
-        # A share may be 0 or infinite, and at each such corner some term must be left that cannot vanish.
-        ends = [(0, int(found.bottom.degrees()[found.symbols.index(share)])) for share in shares]
-        sure = [m for m, _ in found.monomials(found.top) if m.keys() <= self.positive.union(shares)]
-        return {tuple(m.get(share, 0) for share in shares) for m in sure} >= set(itertools.product(*ends))
+        expression = ONE * expression
+        if self._has_sign(expression, strictly=True):
+            return True
+        is_sum_with_squares = expression.is_Add and _shows_no_minus(self.cover(expression))
+        return bool(is_sum_with_squares and any(self._has_sign(term, strictly=True) for term in expression.args))
 
     def is_nonnegative(self, expression: Expr) -> bool:
-        expression = sympy.S.One * expression
-        if self._plainly(self.cover(expression)) or self._is_plain(self.fraction(expression)):
+        expression = ONE * expression
+        if _shows_no_minus(self.cover(expression)) or self._has_sign(expression, strictly=False):
             return True
         if self._by_tangent or not expression.has(sympy.exp):
             return False
-        return Signs(self.positive, self._fractions, self._spans, by_tangent=True).is_nonnegative(expression)
+        return Signs(self._given, self._facts, by_tangent=True).is_nonnegative(expression)
 
-    def _plainly(self, node: Expr) -> bool:
-        """No minus sign anywhere: this spares multiplying out."""
-        parts = [node.base] if node.is_Pow else node.args
-        return all(map(self._plainly, parts)) if parts else bool(node.is_Symbol or (node.is_Rational and node >= 0))
+    def sign(self, expression: Expr) -> int | None:
+        if self.is_zero(expression):
+            return 0
+        return next((sign for sign in (1, -1) if self.is_positive(sign * expression)), None)
 
-    @staticmethod
-    def _is_plain(found: Fraction) -> bool:
-        return all(coefficient > 0 for poly in (found.top, found.bottom) for coefficient in poly.coeffs())
+    def decide(self, condition: Expr) -> bool | None:
+        """Whether a condition always holds or never does; None if neither is shown."""
+        if condition in (sympy.true, sympy.false):
+            return bool(condition)
+        if isinstance(condition, sympy.And | sympy.Or):
+            settling = isinstance(condition, sympy.Or)
+            answers = [self.decide(part) for part in condition.args]
+            if settling in answers:
+                return settling
+            return None if None in answers else not settling
+        if not isinstance(condition, sympy.Lt | sympy.Le | sympy.Gt | sympy.Ge):
+            return None
+        return next((answer for answer, c in ((True, condition), (False, ~condition)) if self._holds(c)), None)
 
-    def _between(self, low: Expr, high: Expr) -> Expr:
-        self._shares.add(share := sympy.Dummy())
-        return (low + high * share) / (1 + share)
+    def _holds(self, inequality: Expr) -> bool:
+        fact = fact_of(inequality)
+        return fact in self._facts or self._has_sign(fact.expression, strictly=fact.sign == ">")
 
-    def _new(self, strictly: bool) -> Expr:
-        symbol = sympy.Dummy()
-        self.positive |= {symbol} if strictly else set()
-        return symbol
+    def _has_sign(self, expression: Expr, strictly: bool) -> bool:
+        covered = self.cover(expression)
+        found = fraction(covered)
+        if self._is_evident(found, strictly):
+            return True
+        restricted = self.domain.restricted(covered)
+        if restricted != covered and self._is_evident(fraction(restricted), strictly):
+            return True
+        root = self._root_in(found)
+        is_short = len(found.top) * len(found.bottom) <= _MOST_TERMS_WITH_A_ROOT
+        return root is not None and is_short and self._has_sign_by_root(found, root, strictly)
 
-    def _cover(self, node: Expr) -> Expr:
-        spend(40)
-        if node in self._fractions:
-            return 1 / (1 + self._new(True))
-        if node in self._spans:
-            return self._between(*self._spans[node])
-        if node.is_Symbol or node.is_Rational:
-            return node
-        if isinstance(node, Past):
-            return self._new(node.args[0] in self.positive)
-        if node.is_Add or node.is_Mul:
-            return node.func(*map(self.cover, node.args))
-        if node.is_Pow and node.exp.is_Integer:
-            return self.cover(node.base) ** node.exp
-        if node.is_number:
-            require(node.is_real and node.is_finite, "a rate is not a real number")
-            middle = sympy.Rational(node.evalf(40))
-            return self._between(middle - abs(middle) / 10**30, middle + abs(middle) / 10**30)
-        if isinstance(node, sympy.Min | sympy.Max | sympy.Piecewise):
-            return self._cover_choice(node)
-        return self._cover_function(node, node.args[0])
+    def _is_evident(self, found: Fraction, strictly: bool) -> bool:
+        if not (has_no_minus(found.top) and has_no_minus(found.bottom)):
+            return False
+        return not strictly or self.domain.one_is_positive(powers for powers, _ in found.monomials(found.top))
 
-    def _cover_choice(self, node: Expr) -> Expr:
-        if isinstance(node, sympy.Piecewise):
-            return functools.reduce(self._between, (self.cover(value) for value, _ in node.args))
-        sign = 1 if isinstance(node, sympy.Max) else -1
-        for chosen in node.args:
-            if all(self.is_nonnegative(sign * (chosen - other)) for other in node.args):
-                return self.cover(chosen)
-        if sign > 0 and (floors := [part for part in node.args if self.is_nonnegative(part)]):
-            return self.cover(floors[0]) + self._new(False)
-        if sign < 0 and all(map(self.is_nonnegative, node.args)) and not all(map(self.is_positive, node.args)):
-            least = next(part for part in node.args if not self.is_positive(part))
-            return self.cover(least) / (1 + self._new(False))
-        return functools.reduce(self._between, map(self.cover, node.args))
+    def _root_in(self, found: Fraction) -> Expr | None:
+        """The outermost square root."""
+        return next((root for root in reversed(self.cover.roots) if root in found.symbols), None)
 
-    def _cover_function(self, node: Expr, argument: Expr) -> Expr:
-        if isinstance(node, sympy.exp):
-            if not self.is_nonnegative(-argument):
-                return self._new(True)
-            # For x >= 0, exp(-x) lies in (0, 1], and also in [1 - x, 1].
-            if self._by_tangent:
-                return 1 + self.cover(argument) / (1 + self._new(False))
-            return 1 / (1 + self._new(self.is_positive(-argument)))
-        if isinstance(node, sympy.sin | sympy.cos | sympy.tanh):
-            return self._between(0 if isinstance(node, sympy.tanh) and self.is_nonnegative(argument) else -1, 1)
-        if isinstance(node, sympy.Abs):
-            return self.cover(argument) if self.is_nonnegative(argument) else self._new(False)
-        if node.is_Pow and argument == 0 and self.is_positive(node.exp):
-            return sympy.S.Zero
-        if node.is_Pow and self.is_nonnegative(argument):
-            return self._new(self.is_positive(argument))
-        if isinstance(node, sympy.log) and self.is_nonnegative(argument - 1):
-            return self._new(self.is_positive(argument - 1))
-        return self._new(False) - self._new(False)
+    def _parts(self, found: Fraction, poly: Any, root: Expr) -> tuple[Expr, Expr]:
+        """A and B such that the polynomial is A + B*root."""
+        parts: tuple[list[Expr], list[Expr]] = ([], [])
+        for term in found.terms(poly):
+            power = term.as_powers_dict()[root]
+            parts[power % 2].append(term / root**power * self.cover.roots[root] ** (power // 2))
+        return sympy.Add(*parts[0]), sympy.Add(*parts[1])
 
-    def has_positive_pivots(self, matrix: list[list[Expr]]) -> bool:
-        """For a symmetric matrix: positive definite. For one with no positive entry off its diagonal: an M-matrix."""
-        rows = [[sympy.S.One * entry for entry in row] for row in matrix]
-        for k, pivot in enumerate(rows):
-            if not self.is_positive(pivot[k]):
-                return False
-            for row in rows[k + 1 :]:
-                if row[k] != 0:
-                    share = row[k] / pivot[k]
-                    row[k + 1 :] = [
-                        mine - share * theirs for mine, theirs in zip(row[k + 1 :], pivot[k + 1 :], strict=True)
-                    ]
+    def _has_sign_by_root(self, found: Fraction, root: Expr, strictly: bool) -> bool:
+        """A + B*root has the sign of whichever part has the larger square."""
+        same_sign = found.top if has_no_minus(found.bottom) else found.top * found.bottom
+        a, b = self._parts(found, same_sign, root)
+        excess = a**2 - b**2 * self.cover.roots[root]
+        if self.is_nonnegative(a) and self.is_nonnegative(b):
+            return not strictly or self.is_positive(a) or (self.is_positive(b) and root in self.domain.positive)
+        if self.is_nonnegative(a):
+            return self._has_sign(excess, strictly)
+        return self.is_nonnegative(b) and self._has_sign(-excess, strictly)
+
+
+def _shows_no_minus(node: Expr) -> bool:
+    """This spares multiplying out, and sees a square."""
+    if node.is_Pow and node.exp.is_even:
         return True
+    parts = [node.base] if node.is_Pow else node.args
+    return all(map(_shows_no_minus, parts)) if parts else bool(node.is_Symbol or (node.is_Rational and node >= 0))

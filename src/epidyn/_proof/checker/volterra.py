@@ -2,209 +2,183 @@
 
 Write each term of the rates as φ·m: its size φ at the equilibrium, times a monomial m in the u. Since the terms
 of each equation balance there, (1 - 1/u)(m - 1) = h(m) + h(1/u) - h(m/u) makes L' a sum of multiples of h.
-The φ are any positive flows that balance, so they are sums over the cycles of the flow graph.
+Korobeinikov's integral ∫(1 - p(x*)/p(x)) dx takes the place of a term where the incidence holds a rising function p
+of the compartment: then p/p* takes the place of u.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
-import networkx
 import sympy
 
-from epidyn._model.expressions import ONE, ZERO, Expr, Past, symbol
-from epidyn._proof.checker.convergence import check_rest_follow
-from epidyn._proof.checker.signs import Signs, require
-from epidyn._proof.checker.system import System, compartment_of, starred, with_always
-from epidyn._proof.checker.well_posed import check_nonnegative
+from epidyn._model.expressions import ZERO, Expr, Past, symbol
+from epidyn._proof.checker.flows import BalancedFlows, Monomial, Term, monomial
+from epidyn._proof.checker.lasalle import Level, check_only_equilibrium
+from epidyn._proof.checker.polynomials import require
+from epidyn._proof.checker.signs import Signs
+from epidyn._proof.checker.system import System, Values, compartment_of, lag_of, slope, starred
 
-_MOST_CYCLES = 300
-
-
-@dataclass(frozen=True)
-class Term:
-    source: str | None
-    target: str | None
-    coefficient: Expr
-    factors: tuple[Expr, ...]
-    """Each a compartment, now or in the past, or a function of one."""
-    flow: Expr
-    """The symbol for its size at the equilibrium."""
-    room: str | None = None
-    """A further factor: what a constant total leaves beside the target, as S = N - I.
-
-    It falls as the target rises, so it only adds a negative multiple of (x - x*)² to L'.
-    """
+Sums = dict[Monomial, Expr]
+"""L' as Σ coefficient*h(monomial)."""
 
 
 @dataclass(frozen=True)
 class Volterra:
     terms: tuple[Term, ...]
-    weights: Mapping[str, Expr]
+    weights: Values
     """The cᵢ, in terms of the flows."""
+    scales: Values = field(default_factory=dict)
+    """The p of each compartment that has an integral."""
+    drivers: Mapping[Expr, Expr] = field(default_factory=dict)
+    """For a factor that holds two compartments, such as f(S, I)/f(S, I*): the one at whose star it is 1."""
 
+    def scale(self, name: str) -> Expr:
+        return self.scales.get(name, symbol(name))
 
-Monomial = frozenset[tuple[Expr, int]]
+    @property
+    def rooms(self) -> dict[str, str]:
+        return {term.target: term.room for term in self.terms if term.room and term.target}
+
+    @property
+    def settled(self) -> tuple[str, ...]:
+        return (*self.weights, *self.rooms.values())
 
 
 @dataclass(frozen=True)
 class Derivation:
     """What the check found on its way, for the written proof."""
 
-    falling: dict[Monomial, Expr]
+    falling: Sums
     """L' <= -Σ coefficient*h(monomial)."""
-    integrals: dict[Monomial, Expr]
-    saturating: list[Expr]
-    pinned: list[str]
-    """The compartments whose staying constant, in this order, leaves only the equilibrium."""
+    integrals: Sums = field(default_factory=dict)
+    saturating: tuple[Expr, ...] = ()
+    pinned: tuple[str, ...] = ()
     witness: str | None = None
-    """For a Caputo derivative: with pinned[0], the compartment that makes the function strictly decreasing."""
-
-
-def monomial(above: tuple[Expr, ...], below: tuple[Expr, ...] = ()) -> Monomial:
-    return frozenset((f, above.count(f) - below.count(f)) for f in {*above, *below} if above.count(f) != below.count(f))
 
 
 def check_volterra(whole: System, certificate: Volterra) -> Derivation:
-    """Every positive solution tends to the positive equilibrium, wherever there is one."""
-    rooms = {term.room: term.target for term in certificate.terms if term.room}
-    system = whole.part([*certificate.weights, *rooms])
-    require(system.is_autonomous and not (system.fractional and system.has_lags), "the argument does not apply")
-    check_nonnegative(system)
+    """Every positive solution of these compartments tends to the positive equilibrium, wherever there is one."""
+    system = whole.part(certificate.settled)
+    require(system.is_autonomous and not (system.fractional and system.lags), "the argument does not apply")
+    system = replace(system, positive=system.positive | set(map(starred, system.rates)))
+    _check_terms(system, certificate)
+    for name, scale in certificate.scales.items():
+        _check_scale(system, certificate, name, scale)
+    flows = BalancedFlows(certificate.terms)
+    require(all(flows.sign(weight) == 1 for weight in certificate.weights.values()), "a weight is not positive")
+    found = _without_gains(system, certificate, flows, _sums(certificate))
+    level = Level(_owners(system, certificate), [*found.falling, *_pinned_at_once(system, certificate)])
+    names = list(certificate.weights)
+    pinned, witness = check_only_equilibrium(names, certificate.terms, flows, level, system.fractional)
+    return replace(found, pinned=tuple(pinned), witness=witness)
+
+
+def _driver(system: System, certificate: Volterra, factor: Expr) -> Expr:
+    """The present or past value with which a factor changes."""
+    held = system.states_in(factor)
+    if factor in certificate.drivers:
+        driver = certificate.drivers[factor]
+        at_star = factor.xreplace({driver: starred(compartment_of(driver))})
+        require(driver in held and system.signs.is_zero(at_star - 1), "a factor is not 1 at the equilibrium")
+        return driver
+    require(len(held) == 1, "a factor is not simple")
+    return held.pop()
+
+
+def _check_terms(system: System, certificate: Volterra) -> None:
+    inside, names = system.inside(), certificate.weights.keys()
     for term in certificate.terms:
+        require({term.source, term.target} <= {None, *names}, "a term leads to no compartment")
+        for factor in term.factors:
+            require(compartment_of(_driver(system, certificate, factor)) in names, "a factor has no weight")
+            require(inside.is_positive(factor) and not factor.has(sympy.Piecewise), "a factor is not simple")
+        if system.states_in(term.coefficient):
+            _check_falling_inflow(system, certificate, term)
+        else:
+            require(inside.is_positive(term.coefficient), "a term is not positive")
         paired = any(set(total.members) == {term.room, term.target} for total in system.totals)
         require(not term.room or (paired and term.source is None), "a factor is not the rest of a constant total")
-    _check_terms(system, certificate.terms, certificate.weights)
-    system = replace(system, rates={name: system.rates[name] for name in certificate.weights})
-    flows = _cycle_flows(certificate.terms)
-    signs = Signs(set().union(*(flow.free_symbols for flow in flows.values())))
-
-    def sign_of(expression: Expr) -> int | None:
-        value = expression.xreplace(flows)
-        require(value.free_symbols <= signs.positive, "a weight depends on more than the flows")
-        return (
-            0 if signs.is_zero(value) else 1 if signs.is_positive(value) else -1 if signs.is_positive(-value) else None
-        )
-
-    require(all(sign_of(weight) == 1 for weight in certificate.weights.values()), "a weight is not positive")
-    sums: dict[Monomial, Expr] = defaultdict(lambda: ZERO)
-    for term in certificate.terms:
-        for name, sign in ((term.target, 1), (term.source, -1)):
-            if name:
-                sums[monomial(term.factors)] += sign * certificate.weights[name] * term.flow
-                sums[monomial(term.factors, (symbol(name),))] -= sign * certificate.weights[name] * term.flow
-    sums.pop(frozenset(), None)
-    integrals, saturating = {}, []
-    for old in [m for m in sums if all(f.has(Past) for f, _ in m) and sign_of(sums[m]) == 1]:
-        # Adding the integral of h over the lag to L trades h in the past for h now.
-        require(len({past.args[1] for f, _ in old for past in f.atoms(Past)}) == 1, "a term mixes lags")
-        now = {name: symbol(name) for name in system.rates}
-        integrals[old] = sums.pop(old)
-        sums[frozenset((with_always(f, now), power) for f, power in old)] += integrals[old]
-    for old in [m for m in sums if len(m) == 1 and sign_of(sums[m]) == 1]:
-        ((factor, power),) = old
-        (variable,) = system.states_in(factor)
-        require(power == 1 and factor != variable and _saturates(system, factor, variable), "L may grow")
-        saturating.append(factor)
-        sums[monomial((variable,))] += sums.pop(old)
-    require(all(sign_of(coefficient) in (0, -1) for coefficient in sums.values()), "L may grow")
-    falling = {m: -coefficient for m, coefficient in sums.items() if sign_of(coefficient)}
-    unit = [*falling, *(monomial((symbol(target or ""),)) for target in rooms.values())]
-    require(not rooms or len(rooms) == len(system.rates), "only some compartments have room")
-    pinned, witness = _check_only_equilibrium(system, certificate.terms, unit, sign_of)
-    check_rest_follow(whole, {name: starred(name) for name in (*system.rates, *rooms)})
-    return Derivation(falling, integrals, saturating, pinned, witness)
-
-
-def _check_terms(system: System, terms: tuple[Term, ...], names: Collection[str]) -> None:
-    inside = system.signs.also_positive(map(symbol, system.rates))
-    require(len({term.flow for term in terms}) == len(terms), "two terms share a flow")
-    totals = dict.fromkeys((None, *names), ZERO)
-    for term in terms:
-        require(
-            not system.states_in(term.coefficient) and inside.is_positive(term.coefficient), "a term is not positive"
-        )
-        require(
-            all(len(system.states_in(f)) == 1 and inside.is_positive(f) for f in term.factors), "a factor is not simple"
-        )
-        require({term.source, term.target} <= totals.keys(), "a term leads to no compartment")
-        require(all(compartment_of(*system.states_in(f)) in names for f in term.factors), "a factor has no weight")
-        totals[term.target] += sympy.Mul(term.coefficient, *term.factors, symbol(term.room) if term.room else 1)
-        totals[term.source] -= sympy.Mul(term.coefficient, *term.factors)
     for name in names:
-        require(system.signs.is_zero(totals[name] - system.rates[name]), f"the terms are not those of {name}")
+        stated = sympy.Add(*(term.sign_in(name) * term.rate for term in certificate.terms))
+        require(system.signs.is_zero(stated - system.rates[name]), f"the terms are not those of {name}")
+    require(certificate.rooms.keys() in (set(), names), "only some compartments have room")
 
 
-def _cycle_flows(terms: tuple[Term, ...]) -> dict[Expr, Expr]:
-    graph = networkx.DiGraph()
-    for term in terms:
-        graph.add_edges_from([(term.source or "", term.flow), (term.flow, term.target or "")])
-    cycles = list(itertools.islice(networkx.simple_cycles(graph), _MOST_CYCLES + 1))
-    require(len(cycles) <= _MOST_CYCLES, "the flow graph has too many cycles to check")
-    sizes = [sympy.Dummy() for _ in cycles]
-    flows = {t.flow: sympy.Add(*(s for s, cycle in zip(sizes, cycles, strict=True) if t.flow in cycle)) for t in terms}
-    require(all(flow != 0 for flow in flows.values()), "no equilibrium has every flow positive")
-    return flows
+def _check_falling_inflow(system: System, certificate: Volterra, term: Term) -> None:
+    """It equals the outflows at the equilibrium, so is positive there; and it adds (1 - p*/p)(n - n*) <= 0 to L'."""
+    name = term.target or ""
+    others = [other for other in certificate.terms if other is not term and other.sign_in(name) > 0]
+    is_own = system.states_in(term.coefficient) == {symbol(name)} and not term.coefficient.has(sympy.Piecewise)
+    require(is_own and not (term.factors or term.source or term.room or others), "an inflow is not simple")
+    require(system.inside().is_positive(-term.coefficient.diff(symbol(name))), "an inflow need not fall")
 
 
-def _saturates(system: System, function: Expr, variable: Expr) -> bool:
-    """If g rises and is concave, g(x)/g(x*) lies between 1 and x/x*, where h is smaller than at x/x*."""
-    signs = system.signs.also_positive([variable])
-    return (
-        variable.is_Symbol
-        and signs.is_nonnegative(function.diff(variable))
-        and signs.is_nonnegative(-function.diff(variable, 2))
-    )
+def _check_scale(system: System, certificate: Volterra, name: str, scale: Expr) -> None:
+    """The integral is convex and grows without limit, and the compartment stays away from zero."""
+    inside, own = system.inside(), symbol(name)
+    require(system.states_in(scale) == {own} and not scale.has(sympy.Piecewise), "an integral is not simple")
+    require(inside.is_positive(scale) and inside.is_positive(scale.diff(own)), "the incidence need not rise")
+    require(name not in certificate.rooms, "an integral has no room")
+    require(system.signs.is_positive(system.rates[name].xreplace({own: ZERO})), f"{name} may empty")
 
 
-def _check_only_equilibrium(
-    system: System, terms: tuple[Term, ...], unit: list[Monomial], sign_of: Callable[[Expr], int | None]
-) -> tuple[list[str], str | None]:
-    """LaSalle's step. Where L' = 0 the monomials in `unit` are 1, which is linear algebra in the logarithms."""
-    factors = list(
-        dict.fromkeys(
-            [*map(symbol, system.rates), *(f for t in terms for f in t.factors), *(f for m in unit for f, _ in m)]
-        )
-    )
+def _sums(certificate: Volterra) -> Sums:
+    sums: Sums = defaultdict(lambda: ZERO)
+    for name, weight in certificate.weights.items():
+        for term in certificate.terms:
+            if sign := term.sign_in(name):
+                sums[monomial(term.factors)] += sign * weight * term.flow
+                sums[monomial(term.factors, (certificate.scale(name),))] -= sign * weight * term.flow
+    sums.pop(frozenset(), None)
+    return sums
 
-    def exponents(m: Monomial) -> list[int]:
-        return [dict(m).get(factor, 0) for factor in factors]
 
-    pinned: list[str] = []
-    witness = None
-    while free := sympy.Matrix([exponents(m) for m in unit] or [[0] * len(factors)]).nullspace():
-
-        def moves(m: Monomial, free: list[Expr] = free) -> tuple[Expr, ...]:
-            return tuple(direction.dot(sympy.Matrix(exponents(m))) for direction in free)
-
-        def equation(name: str) -> list[tuple[Monomial, int | None]]:
-            classes: dict[tuple[Expr, ...], tuple[Monomial, Expr]] = {}
-            for term in terms:
-                sign, m = (term.target == name) - (term.source == name), monomial(term.factors)
-                if sign and any(moves(m)):
-                    classes[moves(m)] = (m, classes.get(moves(m), (m, ZERO))[1] + sign * term.flow)
-            return [(m, sign_of(ONE * total)) for m, total in classes.values() if sign_of(ONE * total) != 0]
-
-        fixed = [name for name in system.rates if not any(moves(monomial((symbol(name),))))]
-        if len(fixed) == len(system.rates):
-            break
-        loose = [
-            monomial((f,))
-            for f in factors
-            if compartment_of(*system.states_in(f)) in fixed and any(moves(monomial((f,))))
-        ]
-        if loose:
-            unit += loose
+def _without_gains(system: System, certificate: Volterra, flows: BalancedFlows, sums: Sums) -> Derivation:
+    """Each positive multiple of h is traded for one that a negative multiple can cancel."""
+    integrals: Sums = defaultdict(lambda: ZERO)
+    saturating = []
+    while gains := [product for product, coefficient in sums.items() if flows.sign(coefficient) == 1]:
+        product = gains[0]
+        coefficient, lags = sums.pop(product), {lag_of(q) for f, _ in product for q in system.states_in(f)}
+        if len(lags) == 1 and ZERO not in lags:
+            # Adding the integral of h over the lag to L trades h in the past for h now.
+            integrals[product] += coefficient
+            sums[frozenset((system.at_rest(factor), power) for factor, power in product)] += coefficient
             continue
-        # A compartment that stays constant has a rate of zero; with one kind of term left in it, that term is pinned.
-        name = next((name for name in fixed if len(equation(name)) == 1 and equation(name)[0][1]), None)
-        require(name, "L' vanishes on more than the equilibrium")
-        if system.fractional:
-            witness = next((other for other in system.rates if other not in fixed and not equation(other)), None)
-            require(len(free) == 1 and witness, "L cannot be made strictly decreasing")
-        pinned.append(name or "")
-        unit.append(equation(name or "")[0][0])
-    return pinned, witness
+        factor, power = next(iter(product))
+        driver = _driver(system, certificate, factor)
+        is_single = len(product) == power == 1 and factor != driver
+        require(is_single and _saturates(system.inside(), factor, driver), "L may grow")
+        saturating.append(factor)
+        sums[monomial((driver,))] += coefficient
+    signs = {product: flows.sign(coefficient) for product, coefficient in sums.items()}
+    require(None not in signs.values(), "L may grow")
+    falling = {product: -sums[product] for product, sign in signs.items() if sign}
+    return Derivation(falling, dict(integrals), tuple(saturating))
+
+
+def _saturates(signs: Signs, function: Expr, variable: Expr) -> bool:
+    """If g rises and g(x)/x falls, g(x)/g(x*) lies between 1 and x/x*, where h is smaller than at x/x*."""
+    if isinstance(function, sympy.Min):
+        return all(signs.is_positive(part) and _saturates(signs, part, variable) for part in function.args)
+    if function.has(sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs):
+        return False
+    rise = slope(function, variable)
+    return signs.is_nonnegative(rise) and signs.is_nonnegative(function - variable * rise)
+
+
+def _owners(system: System, certificate: Volterra) -> dict[Expr, str]:
+    factors = [*map(symbol, certificate.weights), *certificate.scales.values()]
+    for term in certificate.terms:
+        factors += [*term.factors, *map(system.at_rest, term.factors)]
+        factors += [q for factor in term.factors for q in system.states_in(factor) if isinstance(q, Past)]
+    return {factor: compartment_of(_driver(system, certificate, factor)) for factor in factors}
+
+
+def _pinned_at_once(system: System, certificate: Volterra) -> list[Monomial]:
+    """A room, or a falling inflow, adds a term to L' that is zero only at the compartment's star."""
+    named = (term.target for term in certificate.terms if term.room or system.states_in(term.coefficient))
+    return [monomial((symbol(name),)) for name in named if name]
