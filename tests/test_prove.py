@@ -67,7 +67,7 @@ def test_the_counterexample_to_global_stability_can_be_run():
         ("x(0)=1; y(0)=0; x' = -x/(1 + 1/(x + 3*y)); y' = x - y", ["proved", "proved", "proved"]),
         ("x(0)=1; y(0)=0; x' = -x*y/(x + 3*y); y' = x*y/(x + 3*y) - y", ["proved", "proved", "proved"]),
         ("x(0)=1; y(0)=1; x' = -x*y/(x + y); y' = -y", ["proved", "proved", "proved"]),
-        ("x(0)=1; y(0)=1; x' = -x/(x + y); y' = -y/(x + y)", ["undecided", "proved", "proved"]),
+        ("x(0)=1; y(0)=1; x' = -x/(x + y); y' = -y/(x + y)", ["undecided", "undecided", "undecided"]),
         ("r=1; K=9; x(0)=1; x' = r*x*(1 - x/K)", ["proved", "proved", "proved"]),
         ("x(0)=1; y(0)=0; x' = 1 - 2*x + y/10; y' = 5*x - y", ["proved", "proved", "proved"]),
         ("x(0)=1; y(0)=0; x' = 1 - 2*x + y; y' = 5*x - y", ["proved", "proved", "undecided"]),

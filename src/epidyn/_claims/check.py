@@ -19,7 +19,7 @@ from epidyn._model.evaluation import as_float
 from epidyn._model.model import Model, require_model
 from epidyn._model.ranges import with_order_parameter
 from epidyn._model.statements import Claim
-from epidyn._proof.checker.signs import Rejected
+from epidyn._proof.checker.polynomials import Rejected
 from epidyn._results import Fixed, Notice, Result, View
 
 _WORK = 6e7

@@ -20,9 +20,8 @@ from epidyn._limits import (
 from epidyn._model.assertions import COMPUTED_R0, TOTAL
 from epidyn._model.expressions import TIME, Expr, nodes, symbol
 from epidyn._model.model import Model
-from epidyn._proof.findings import Finding
-from epidyn._proof.global_stability import LongRun, disease_free_finding, endemic_finding
-from epidyn._proof.settings import Setting, settings
+from epidyn._proof.findings import Conclusion, Finding
+from epidyn._proof.prover import Prover
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import ReproductionNumber, reproduction_number
 from epidyn._stability.local import Stability
@@ -124,16 +123,13 @@ class Facts:
         return self.model.equations.is_timed or bool(self.model.events)
 
     @cached_property
-    def settings(self) -> list[Setting]:
-        return list(settings(self.infection.field, frozen=True))
-
-    @cached_property
-    def long_run(self) -> LongRun:
-        judged = [(steady, self.stability(steady)) for steady in self._search[0]]
-        return LongRun(self.infection, self.disease_free, judged, self.is_complete, self.settings)
+    def prover(self) -> Prover:
+        return Prover(self.model)
 
     def _global_finding(self, kind: str) -> Finding:
-        return (disease_free_finding if kind == "disease-free" else endemic_finding)(self.long_run)
+        return self.prover.finding(
+            Conclusion.DISEASE_FREE_GLOBAL if kind == "disease-free" else Conclusion.ENDEMIC_GLOBAL
+        )
 
     def with_total(self, side: Expr) -> Expr:
         return side.xreplace({TOTAL: sympy.Add(*self.field.states)})

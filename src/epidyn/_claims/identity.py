@@ -9,7 +9,8 @@ import sympy
 
 from epidyn._algebra.tidy import length
 from epidyn._model.expressions import Expr, Past, rewriter
-from epidyn._proof.checker.signs import Rejected, Signs, fraction
+from epidyn._proof.checker.polynomials import Rejected, fraction
+from epidyn._proof.checker.signs import Signs
 
 _LONGEST_WITH_FUNCTIONS = 400
 

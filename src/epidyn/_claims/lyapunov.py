@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 import sympy
 
-from epidyn._algebra.budget import GaveUp
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
 from epidyn._claims.region import Cap, is_nonnegative_in, negative_state
@@ -16,25 +15,23 @@ from epidyn._language.notation import notation_for
 from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, initial_name, symbol, without_lags
-from epidyn._proof import arguments
-from epidyn._proof.bound_search import bounding_steps
-from epidyn._proof.checker.signs import Rejected
-from epidyn._proof.settings import with_totals, without_running_totals
+from epidyn._proof.checker.system import sum_of, with_present
+from epidyn._proof.search.bounds import bounding_chain
+from epidyn._proof.search.structure import populations, without_running_totals
 from epidyn._results import Fixed
 
 
 def _caps(facts: Facts) -> list[Cap]:
     """The region that `prove` gives, with each conserved total at its value."""
-    setting, caps = facts.settings[-1], []
-    with contextlib.suppress(Rejected):
-        totals = with_totals(setting).totals
-        caps += [Cap(dict.fromkeys(t.members, sympy.S.One), t.value, True) for t in totals if t.speed == 0]
-    for system in (setting.system, without_running_totals(setting.system)):
-        with contextlib.suppress(Rejected, GaveUp):
-            found = list(arguments.regions(system, bounding_steps(setting, system)[0]))
-            caps += [Cap({s.name: left.diff(s) for s in sorted(left.free_symbols, key=str)}, b) for left, b in found]
-            break
-    return [cap for cap in caps if cap.bound.is_number]
+    setting = facts.prover.settings.own
+    system, caps = without_running_totals(setting.system), []
+    for members in populations(system):
+        if system.signs.is_zero(system.change_of(sum_of(members))):
+            caps.append(Cap(dict.fromkeys(members, sympy.S.One), with_present(sum_of(members), system.initial), True))
+    for margin in (*system.region, *bounding_chain(setting, system, from_own_start=True).known.in_the_limit):
+        weights = {name: -margin.diff(symbol(name)) for name in system.rates if margin.has(symbol(name))}
+        caps.append(Cap(weights, with_present(margin, dict.fromkeys(weights, ZERO))))
+    return [cap for cap in caps if cap.bound.is_number and all(weight > 0 for weight in cap.weights.values())]
 
 
 def _region(facts: Facts, caps: Iterable[Cap]) -> str:
@@ -46,7 +43,7 @@ def _region(facts: Facts, caps: Iterable[Cap]) -> str:
 def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
     if facts.is_timed:
         raise Unknown("the model changes with time")
-    setting, infected = facts.settings[-1], facts.infection.infected
+    setting, infected = facts.prover.settings.own, facts.infection.infected
     system = setting.system
     function = facts.field.frozen(facts.with_r0(facts.with_total(claim.right))).xreplace(facts.exact)
     if function.has(sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise):

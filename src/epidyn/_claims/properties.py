@@ -14,18 +14,14 @@ from epidyn._claims import trials
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
 from epidyn._claims.readings import threshold
-from epidyn._claims.threshold_theorem import r0_decides
 from epidyn._equilibria.search import SteadyState
-from epidyn._errors import InputError
 from epidyn._model.assertions import Assertion
 from epidyn._model.expressions import names_in, symbol
 from epidyn._model.ranges import fractions
-from epidyn._proof import well_posedness
-from epidyn._proof.checker.signs import Rejected, Signs
-from epidyn._proof.findings import Finding, Verdict
-from epidyn._proof.global_stability import persists
-from epidyn._proof.scope import Premise
-from epidyn._proof.settings import settings
+from epidyn._proof.checker.polynomials import Rejected
+from epidyn._proof.checker.signs import Signs
+from epidyn._proof.findings import Conclusion, Finding, Verdict
+from epidyn._proof.scope import Premise, Scope
 from epidyn._stability.critical_lags import is_stable_for_all_lags
 from epidyn._stability.critical_order import critical_order
 from epidyn._stability.frequency_polynomial import frequency_polynomial, has_positive_root
@@ -43,13 +39,13 @@ def _from_finding(finding: Finding) -> Judgement:
 
 
 def well_posed(facts: Facts, claim: Assertion) -> Judgement:
-    actual = list(settings(facts.field, frozen=False))
-    if claim.kind == "unique":
-        return _from_finding(well_posedness.uniqueness(actual))
-    found, infected = well_posedness.nonnegativity(actual), tuple[str, ...]()
-    with contextlib.suppress(InputError):
-        infected = facts.infection.infected if claim.kind == "bounded" else ()
-    return _from_finding(well_posedness.boundedness(actual, found, infected) if claim.kind == "bounded" else found)
+    return _from_finding(facts.prover.finding(Conclusion[claim.kind.upper()]))
+
+
+def r0_decides(facts: Facts, sign: str) -> Scope | None:
+    conclusion = Conclusion.DISEASE_FREE_STABLE if sign == "<" else Conclusion.DISEASE_FREE_UNSTABLE
+    theorem = facts.prover.theorem(conclusion, _PREMISES[sign])
+    return theorem.scope if theorem else None
 
 
 def _local(facts: Facts, claim: Assertion) -> Judgement:
@@ -117,9 +113,9 @@ def _on_condition(facts: Facts, claim: Assertion) -> Judgement:
         if finding.verdict is Verdict.REFUTED and claim.kind == "globally stable":
             return under(tried[0], _from_finding(finding))
     if tried and (claim.state, claim.kind, claim.sign) == ("endemic", "exists", ">"):
-        above = facts.at(tried[0])
-        if above.settings[0].is_general and persists(above.long_run, above.settings[0]):
-            scope = above.settings[0].scope(Premise.R0_ABOVE_ONE)
+        theorem = facts.at(tried[0]).prover.theorem(Conclusion.ENDEMIC_EXISTS, Premise.R0_ABOVE_ONE)
+        if theorem:
+            scope = theorem.scope
             return Judgement(Ruling.HOLDS, "the infection is uniformly persistent", scope=scope)
     others = itertools.islice(trials.one_at_a_time(facts, facts.model.values), _MOST_TRIALS)
     on_side = (changes for changes in others if trials.has_r0(facts, changes, claim.sign))
@@ -154,7 +150,7 @@ def _past_critical_values(
 
 
 def _r0_stays_below_one(facts: Facts, names: tuple[str, ...]) -> bool:
-    if facts.r0.expression is None or names_in(*facts.settings[0].fixed) & set(names):
+    if facts.r0.expression is None or facts.field.absent & set(names):
         return False
     held = {p: value for p, value in facts.exact.items() if p.name not in names}
     with contextlib.suppress(Rejected):
@@ -169,9 +165,8 @@ def _where_it_exists(facts: Facts, claim: Assertion) -> Judgement:
 
 
 def _is_covered_by_theorem(facts: Facts, names: tuple[str, ...]) -> bool:
-    general, order = facts.settings[0], facts.model.order
-    held = names_in(*general.fixed) | (set() if order is None or general.system.fractional else names_in(order))
-    return not held & set(names) and facts.global_finding("endemic").holds_for.premise is Premise.R0_ABOVE_ONE
+    scope = facts.global_finding("endemic").holds_for
+    return scope.premise is Premise.R0_ABOVE_ONE and not names_in(*scope.restrictions) & set(names)
 
 
 def _for_all(facts: Facts, claim: Assertion) -> Judgement:

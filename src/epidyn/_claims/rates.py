@@ -16,8 +16,8 @@ from epidyn._language.notation import Notation
 from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import TIME, Expr, Past, symbol
-from epidyn._proof import arguments
 from epidyn._proof.checker.system import quantities
+from epidyn._proof.search.structure import total_rate
 
 _POINTS = 60
 
@@ -41,7 +41,7 @@ def equation(facts: Facts, claim: Assertion) -> Judgement:
     for stage in stages:
         for point in _points(gap, stage, claim.sign == "="):
             if exact_sign(gap.xreplace(point), stage) in wrong:
-                right = arguments.total_rate(model.equations.rates, symbol("total")) if name == "total" else true
+                right = total_rate(model.equations.rates, symbol("total")) if name == "total" else true
                 shown = point | {p: value for p, value in stage.items() if p not in fixed and gap.has(p)}
                 where = listing(f"{text(quantity)} = {text(value)}" for quantity, value in shown.items())
                 place = f", which differs from it at {where}" if where else ""

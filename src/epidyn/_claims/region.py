@@ -18,7 +18,8 @@ from epidyn._limits import (
 )
 from epidyn._model.evaluation import Evaluator, as_float
 from epidyn._model.expressions import Expr, symbol
-from epidyn._proof.checker.signs import Fraction, Rejected, Signs
+from epidyn._proof.checker.polynomials import Fraction, Rejected
+from epidyn._proof.checker.signs import Signs
 
 _MOST_TERMS = 20_000
 _POLYA_POWERS = 5

@@ -76,8 +76,11 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.parameters else None
     page.note(found, analysis.findings)
     page.note(proved, proofs.findings)
+    well_posedness, global_stability, references = (
+        ([], [], []) if isinstance(proved, EpidynError) else proofs.sections(proved)
+    )
     page.section("The model", show(model), description.blocks)
-    page.section("Well-posedness", proved, proofs.well_posedness)
+    page.section("Well-posedness", proved, lambda _: well_posedness)
     page.section(
         "The basic reproduction number",
         found,
@@ -85,7 +88,7 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     )
     if isinstance(found, Analysis):
         page.section("Equilibria and local stability", found, analysis.equilibria)
-        page.section("Global stability", proved, proofs.global_stability)
+        page.section("Global stability", proved, lambda _: global_stability)
         page.section("Bifurcation", found, lambda _: _dynamics(page, found, elasticities))
     if elasticities is not None:
         page.note(elasticities, sensitivity.findings)
@@ -110,6 +113,8 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
         judged = page.attempt("The claims", lambda: check(model))
         page.note(judged, checks.findings)
         page.section("Claims", judged, checks.blocks)
+    if references:
+        page.section("References", references, list)
     return page
 
 

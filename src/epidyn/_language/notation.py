@@ -184,3 +184,11 @@ class Notation:
 
 def notation_for(model: Model) -> Notation:
     return Notation(Notation.order_of(model))
+
+
+def condition_in(notation: Notation, condition: Expr) -> str:
+    """As one of several in a sentence or a claim, where an equality may be written as such."""
+    if isinstance(condition, sympy.Equality):
+        return f"{notation(condition.lhs)} = {notation(condition.rhs)}"
+    text = notation.condition(condition)
+    return notation.bracket(text) if isinstance(condition, sympy.Or) else text

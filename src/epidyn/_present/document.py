@@ -25,6 +25,13 @@ class Verdict:
 
 
 @dataclass(frozen=True)
+class Lead:
+    """The words that open a theorem or a proof."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Code:
     """Text in the model language."""
 
@@ -39,7 +46,7 @@ class Link:
     target: str
 
 
-Inline = str | Math | Verdict | Code | Link
+Inline = str | Math | Verdict | Lead | Code | Link
 Text = Inline | tuple[Inline, ...]
 """A `str` is always plain text: whoever sets it must escape it."""
 
@@ -110,6 +117,7 @@ class Equation:
 @dataclass(frozen=True)
 class Equations(_Block):
     rows: Sequence[Equation]
+    number: int | None = None
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from epidyn._present.document import (
     Figure,
     Heading,
     Inline,
+    Lead,
     Link,
     Math,
     Table,
@@ -71,6 +72,8 @@ def _text(text: Text) -> Markup:
     def piece(part: Inline) -> Markup:
         if isinstance(part, Code):
             return Markup("<code>{}</code>").format(part.text)
+        if isinstance(part, Lead):
+            return Markup("<b>{}</b>").format(part.text)
         if isinstance(part, Link):
             return Markup('<a href="{}">{}</a>').format(part.target, part.text)
         if isinstance(part, Verdict):

@@ -18,6 +18,7 @@ from epidyn._present.document import (
     Heading,
     Inline,
     Items,
+    Lead,
     Listing,
     Math,
     Table,
@@ -31,6 +32,7 @@ from epidyn._present.terminal import plain_text
 
 _PREAMBLE = Path(__file__).parent / "templates" / "preamble.tex"
 _LINE_WIDTH = 78
+_TAG_WIDTH = 10
 _LINES_TOGETHER = 12
 _ROWS_TOGETHER = 32
 _WIDEST_CELL = 44
@@ -84,7 +86,9 @@ def _text(text: Text) -> str:
             return r"\texttt{" + " ".join(map(_typewritten, part.text.split())).replace("*", r"*\allowbreak{}") + "}"
         if isinstance(part, Math):
             return f"${_math(part)}$" if part.latex else ""
-        return rf"\textbf{{{escape(part.word)}}}" if isinstance(part, Verdict) else escape(plain_text(part))
+        return (
+            rf"\textbf{{{escape(plain_text(part))}}}" if isinstance(part, Verdict | Lead) else escape(plain_text(part))
+        )
 
     return "".join(map(piece, inlines(text)))
 
@@ -112,7 +116,7 @@ def _block(block: Block, files: Iterator[str]) -> str:
     if isinstance(block, Items):
         return _items(block)
     if isinstance(block, Equations):
-        return _equations(block.rows)
+        return _equations(block.rows, block.number)
     if isinstance(block, Table):
         return _table(block)
     if isinstance(block, Figure):
@@ -136,8 +140,8 @@ def _listing(text: str) -> str:
     return "\n".join([r"\begin{listing}", *lines, r"\end{listing}"])
 
 
-def _equations(rows: Sequence[Equation]) -> str:
-    room = _LINE_WIDTH - max((width(row.left.latex) for row in rows), default=0)
+def _equations(rows: Sequence[Equation], number: int | None) -> str:
+    room = _LINE_WIDTH - _TAG_WIDTH * bool(number) - max((width(row.left.latex) for row in rows), default=0)
     lines = []
     for row in rows:
         opening, line = f"{_math(row.left)} &{_math(row.relation)} ", ""
@@ -147,8 +151,12 @@ def _equations(rows: Sequence[Equation]) -> str:
                 opening, line = r"&\quad ", ""
             line += piece + " "
         lines.append(opening + line)
-    groups = (lines[first : first + _LINES_TOGETHER] for first in range(0, len(lines), _LINES_TOGETHER))
-    return "\n".join("\\begin{equations}\n" + "\\\\\\relax\n".join(group) + "\n\\end{equations}" for group in groups)
+    groups = [lines[first : first + _LINES_TOGETHER] for first in range(0, len(lines), _LINES_TOGETHER)]
+    tags = [""] * (len(groups) - 1) + [f"[({number})]" if number else ""]
+    bodies = ("\\\\\\relax\n".join(group) for group in groups)
+    return "\n".join(
+        f"\\begin{{equations}}{tag}\n{body}\n\\end{{equations}}" for tag, body in zip(tags, bodies, strict=False)
+    )
 
 
 def _wrapping_columns(table: Table) -> list[bool]:

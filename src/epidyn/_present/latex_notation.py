@@ -90,6 +90,8 @@ class LatexNotation(Notation):
             return rf"\sqrt{{{arguments[0]}}}"
         if function == "integral":
             return rf"\int_{{t - {arguments[1]}}}^{{t}} {arguments[0]}\,ds"
+        if function == "int":
+            return rf"\int_{{{arguments[2]}}}^{{{arguments[3]}}} {self.bracket(arguments[0])}\,d{arguments[1]}"
         if function == "h":
             return function + self.bracket(arguments[0])
         if function == "abs":

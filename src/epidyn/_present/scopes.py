@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import sympy
-
 from epidyn._errors import listing
-from epidyn._language.notation import Notation
+from epidyn._language.notation import Notation, condition_in
 from epidyn._model.expressions import Expr
 from epidyn._proof.findings import Conclusion, Theorem
 from epidyn._proof.scope import Premise, Scope
@@ -31,15 +29,8 @@ CONCLUSIONS = {
 _ALL = 10**6
 
 
-def condition_in(notation: Notation, condition: Expr) -> str:
-    if isinstance(condition, sympy.Equality):
-        return f"{notation(condition.lhs)} = {notation(condition.rhs)}"
-    text = notation.condition(condition)
-    return notation.bracket(text) if isinstance(condition, sympy.Or) else text
-
-
-def _texts(conditions: tuple[Expr, ...]) -> list[str]:
-    return [condition_in(Notation(), condition) for condition in conditions]
+def _texts(scope: Scope, conditions: tuple[Expr, ...]) -> list[str]:
+    return [condition_in(Notation(scope.order), condition) for condition in conditions]
 
 
 def _premise(scope: Scope, interior: str) -> list[str]:
@@ -49,15 +40,15 @@ def _premise(scope: Scope, interior: str) -> list[str]:
 
 
 def condition_texts(scope: Scope) -> tuple[str, ...]:
-    return (*_premise(scope, "interior exists"), *_texts((*scope.restrictions, *scope.presumed, *scope.region)))
+    return (*_premise(scope, "interior exists"), *_texts(scope, (*scope.restrictions, *scope.presumed, *scope.region)))
 
 
 def scope_text(scope: Scope) -> str:
     text = "all positive parameter values" if scope.is_general else "these values"
-    if conditions := [*_premise(scope, INTERIOR), *_texts((*scope.restrictions, *scope.presumed))]:
+    if conditions := [*_premise(scope, INTERIOR), *_texts(scope, (*scope.restrictions, *scope.presumed))]:
         text += f" with {listing(conditions, _ALL)}"
     if scope.region:
-        text += f", from starts with {listing(_texts(scope.region), _ALL)}"
+        text += f", from starts with {listing(_texts(scope, scope.region), _ALL)}"
     if scope.left_out:
         text += f", with the running total{'s' * (len(scope.left_out) > 1)} {listing(scope.left_out, _ALL)} left out"
     return text

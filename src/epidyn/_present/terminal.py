@@ -16,6 +16,7 @@ from epidyn._present.document import (
     Heading,
     Inline,
     Items,
+    Lead,
     Link,
     Listing,
     Math,
@@ -37,7 +38,7 @@ def plain_text(text: Text, space: str = " ") -> str:
     def piece(part: Inline) -> str:
         if isinstance(part, Math):
             return part.plain.replace(" ", space) if len(part.plain) < 40 else part.plain
-        if isinstance(part, Code | Link):
+        if isinstance(part, Lead | Code | Link):
             return part.text
         return part.word if isinstance(part, Verdict) else part
 
@@ -62,13 +63,19 @@ def _block(block: Block, width: int) -> str:
     if isinstance(block, Items):
         return "\n".join(_wrapped(plain_text(item, _UNBROKEN), width, "- ", "  ") for item in block.items)
     if isinstance(block, Equations):
-        left = min(16, max((len(row.left.plain) for row in block.rows), default=0))
-        return "\n".join(_equation(row, left, width) for row in block.rows)
+        return _equations(block, width)
     if isinstance(block, Table):
         return _table(block, width)
     if isinstance(block, Listing):
         return block.text.rstrip()
     return "" if isinstance(block, Figure) else _wrapped(plain_text(block.text, _UNBROKEN), width)
+
+
+def _equations(block: Equations, width: int) -> str:
+    left = min(16, max((len(row.left.plain) for row in block.rows), default=0))
+    tag = f"  ({block.number})" if block.number else ""
+    *lines, last = "\n".join(_equation(row, left, width - len(tag)) for row in block.rows).split("\n")
+    return "\n".join([*lines, last.ljust(width - len(tag)) + tag if tag else last])
 
 
 def _equation(row: Equation, left: int, width: int) -> str:

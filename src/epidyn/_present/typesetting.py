@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from epidyn._algebra.tidy import length
-from epidyn._language.notation import Notation
+from epidyn._language.notation import Notation, condition_in
 from epidyn._model.expressions import Expr, names_in, symbol
 from epidyn._model.model import Model
 from epidyn._present.document import Equation, Math, Text, joined, number, say
@@ -76,6 +76,9 @@ class Typesetter:
         return Equation(
             left if isinstance(left, Math) else self(left), [Math(*pair) for pair in pairs], formula(relation)
         )
+
+    def condition(self, relation: Expr) -> Math:
+        return Math(condition_in(self._plain, relation), condition_in(self._latex, relation))
 
     def derivative(self, name: Math) -> Math:
         if self._model.order is None:

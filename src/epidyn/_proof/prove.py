@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria import starts
-from epidyn._equilibria.disease_free import find_disease_free
-from epidyn._equilibria.search import find_equilibria, local_stability, titles
+from epidyn._equilibria.search import titles
 from epidyn._errors import InputError
-from epidyn._infection.inference import Infection, find_infection
 from epidyn._limits import (
     OverLimit,
     as_reason,
@@ -21,15 +17,22 @@ from epidyn._limits import (
 )
 from epidyn._model.model import Model, require_model
 from epidyn._model.notices import model_notices
-from epidyn._proof import well_posedness
-from epidyn._proof.checker.signs import Rejected
-from epidyn._proof.findings import Finding, Verdict
-from epidyn._proof.global_stability import LongRun, disease_free_finding, endemic_finding
-from epidyn._proof.settings import settings
+from epidyn._proof.checker.polynomials import Rejected
+from epidyn._proof.findings import Conclusion, Finding, Verdict
+from epidyn._proof.prover import Prover
+from epidyn._proof.survey import Survey
 from epidyn._results import Fixed, Notice, Result, View
 
 _WORK = 3e7
 _EVIDENCE_WORK = 6e6
+# Each question may take this share of what is left, so that one cannot starve the rest.
+_SHARES = {
+    Conclusion.UNIQUE: 0.25,
+    Conclusion.NONNEGATIVE: 0.5,
+    Conclusion.BOUNDED: 0.3,
+    Conclusion.DISEASE_FREE_GLOBAL: 0.8,
+    Conclusion.ENDEMIC_GLOBAL: 0.9,
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,8 +40,8 @@ class Proofs(Result):
     """The result of `prove`: five findings.
 
     Each has a `verdict`, which is "proved", "refuted", "undecided" or "not-applicable", and its `reason`. Where they
-    apply it also has the `scope` of a proof, a `counterexample` of values to set, a `theorem` for other values, and the
-    `evidence` of many runs.
+    apply it also has the `scope` of a proof and its `conditions`, a `counterexample` of values to set, a `theorem` for
+    other values, and the `evidence` of many runs.
 
     Attributes
     ----------
@@ -99,69 +102,41 @@ def prove(model: Model, *, at: float | None = None, budget: float | None = None,
     proved
     """
     require_model(model)
-    field = Field(model, at or 0.0)
+    field, prover = Field(model, at or 0.0), Prover(model, at)
     with search_limit(_WORK, budget):
-        actual = cache(lambda: list(settings(field, frozen=at is not None)))
-        infection = cache(lambda: _infection(field))
-        long_run = cache(lambda: _long_run(infection() or find_infection(field)))
-
-        def globally(judge: Callable[[LongRun], Finding]) -> Finding:
-            if infection() is None:
-                return Finding(Verdict.NOT_APPLICABLE, "the model has no infection; an 'infected:' line can name one")
-            if at is None and (model.equations.is_timed or model.events):
-                return Finding(Verdict.NOT_APPLICABLE, "the model changes with time; use --at to freeze it at one time")
-            return judge(long_run())
-
-        unique = _within_limit(lambda: well_posedness.uniqueness(actual()), 0.25)
-        nonnegative = _within_limit(lambda: well_posedness.nonnegativity(actual()), 0.5)
-        bounded = _within_limit(
-            lambda: well_posedness.boundedness(actual(), nonnegative, getattr(infection(), "infected", ())), 0.3
-        )
-        stable = [_within_limit(partial(globally, judge), 0.6) for judge in (disease_free_finding, endemic_finding)]
-        if (
-            any(finding.verdict is Verdict.UNDECIDED for finding in stable)
-            and long_run.cache_info().currsize
-            and not model.equations.is_timed
-        ):
-            evidence = _evidence(long_run(), seed)
-            stable = [
-                replace(f, evidence=evidence) if f.verdict is Verdict.UNDECIDED and evidence else f for f in stable
-            ]
+        findings = {subject: _within_limit(prover, subject, share) for subject, share in _SHARES.items()}
+        findings |= _with_evidence(prover, findings, seed)
     warnings = model_notices(model) if at is None else field_notices(model, field)
-    return Proofs(model, unique, nonnegative, bounded, stable[0], stable[1], tuple(warnings))
+    unique, nonnegative, bounded, disease_free, endemic = findings.values()
+    return Proofs(model, unique, nonnegative, bounded, disease_free, endemic, tuple(warnings))
 
 
-def _within_limit(attempt: Callable[[], Finding], share: float) -> Finding:
-    """Each theorem gets a share of what is left, so that one cannot starve the rest."""
+def _within_limit(prover: Prover, subject: Conclusion, share: float) -> Finding:
     try:
         with share_of_limit(share):
-            return attempt()
+            return prover.finding(subject)
     except OverLimit as limit:
         return Finding(Verdict.UNDECIDED, as_reason(limit))
     except Rejected as failure:
         return Finding(Verdict.UNDECIDED, str(failure))
 
 
-def _infection(field: Field) -> Infection | None:
+def _with_evidence(prover: Prover, findings: dict[Conclusion, Finding], seed: int) -> dict[Conclusion, Finding]:
+    """Where global stability is undecided: what runs from across the region do."""
+    subjects = (Conclusion.DISEASE_FREE_GLOBAL, Conclusion.ENDEMIC_GLOBAL)
+    undecided = [subject for subject in subjects if findings[subject].verdict is Verdict.UNDECIDED]
+    if not undecided or prover.model.equations.is_timed:
+        return {}
     try:
-        return find_infection(field)
-    except InputError:
-        return None
+        evidence = _evidence(prover.questions.survey, seed)
+    except (OverLimit, InputError):
+        return {}
+    return {subject: replace(findings[subject], evidence=evidence or None) for subject in undecided}
 
 
-def _long_run(infection: Infection) -> LongRun:
-    disease_free = None if infection.obstacle else find_disease_free(infection)
-    steady_states, doubts = find_equilibria(infection, disease_free)
-    judged = [(steady, local_stability(infection, steady.state)) for steady in steady_states]
-    return LongRun(infection, disease_free, judged, not doubts, list(settings(infection.field, frozen=True)))
-
-
-def _evidence(long_run: LongRun, seed: int) -> Fixed:
-    field, steady_states = long_run.infection.field, [steady for steady, _ in long_run.equilibria]
-    try:
-        begins = starts.spread_starts(field, [steady.state for steady in steady_states], starts.RUNS, seed)
-    except OverLimit:
-        return Fixed()
-    time = starts.settling_time(field, [root for _, judged in long_run.equilibria for root in judged.roots[:1]])
+def _evidence(survey: Survey, seed: int) -> Fixed:
+    field, steady_states = survey.infection.field, [steady for steady, _ in survey.equilibria]
+    begins = starts.spread_starts(field, [steady.state for steady in steady_states], starts.RUNS, seed)
+    time = starts.settling_time(field, [root for _, judged in survey.equilibria for root in judged.roots[:1]])
     ends = {title: steady.state for title, steady in zip(titles(steady_states), steady_states, strict=True)}
     return Fixed(starts.where_runs_end(field.model, begins, ends, time, _EVIDENCE_WORK))

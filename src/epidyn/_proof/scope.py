@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from epidyn._model.expressions import Expr
@@ -31,6 +31,12 @@ class Scope:
     """Conditions on where a solution starts."""
     left_out: tuple[str, ...] = ()
     """The compartments of which nothing is said."""
+    order: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """The model's names, in the order in which to write them."""
+
+    @property
+    def allows_zeros(self) -> bool:
+        return any(each.is_Relational and each.rhs == 0 for each in (*self.restrictions, *self.presumed))
 
 
 THESE_VALUES = Scope()
@@ -44,3 +50,6 @@ class Given:
     """The parameters that stay at the model's values."""
     conditions: tuple[Expr, ...] = ()
     """Relations among the other parameters. The model's values meet them."""
+
+
+NOTHING_GIVEN = Given()

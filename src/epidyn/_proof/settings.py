@@ -1,220 +1,138 @@
-"""A model as the systems that theorems are proved for: with its parameters as symbols, and at its own values."""
+"""A model as the systems that theorems are tried on, from the most general down to its own values."""
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import networkx
 import sympy
 
 from epidyn._dynamics.field import Field
-from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, names_in, nodes, rewriter, symbol
-from epidyn._model.model import input_names, output_names
-from epidyn._model.ranges import fractions
-from epidyn._model.transfers import TermSplitter, summed
-from epidyn._proof.checker.signs import Rejected
-from epidyn._proof.checker.system import System, Total, check_extension, check_reduction, compartment_of, with_present
-from epidyn._proof.checker.well_posed import check_nonnegative
-from epidyn._proof.scope import THESE_VALUES, Premise, Scope
+from epidyn._dynamics.region import region_of
+from epidyn._language.notation import Notation
+from epidyn._model.expressions import TIME, Expr, Past, names_in, symbol
+from epidyn._model.model import Model, input_names, output_names
+from epidyn._proof import assumptions
+from epidyn._proof.checker.specialisation import specialised
+from epidyn._proof.checker.system import System
+from epidyn._proof.scope import NOTHING_GIVEN, Given, Premise, Scope
+
+# Where a parameter that is zero is left free, the search is guided by a model in which it has this value.
+_STAND_IN_FOR_ZERO = sympy.Rational(1, 977)
 
 
 @dataclass(frozen=True)
 class Setting:
     field: Field
-    system: System
+    """Its numbers guide the search."""
+    written: System
     fixed: Mapping[Expr, Expr]
-    """The parameters that have been replaced by their values."""
+    """The parameters that are replaced by their values."""
     is_general: bool
-    complements: Mapping[str, Expr]
-    """The compartments added for factors such as N - I."""
-
-    def scope(self, premise: Premise | None = None) -> Scope:
-        if not self.is_general:
-            return THESE_VALUES
-        restrictions = [sympy.Eq(name, value, evaluate=False) for name, value in self.fixed.items()]
-        if self.field.model.order is not None and not self.system.fractional:
-            restrictions.append(sympy.Eq(self.field.order, 1, evaluate=False))
-        shares = tuple(name < 1 for name in sorted(self.system.fractions, key=str))
-        return Scope(True, premise, tuple(restrictions), shares)
-
-    def number(self, expression: Expr) -> float:
-        """At the model's values, and at a typical state."""
-        present = {q: symbol(compartment_of(q)) for q in expression.atoms(Past)}
-        return float(self.field.at(self._typical)(expression.xreplace(present)))
+    restrictions: tuple[Expr, ...] = ()
+    presumed: tuple[Expr, ...] = ()
 
     @cached_property
-    def _typical(self) -> dict[str, float]:
-        added = {name: abs(float(self.field.at(self.field.typical)(value))) for name, value in self.complements.items()}
-        return {**self.field.typical, **added, TIME.name: self.field.time}
+    def system(self) -> System:
+        return specialised(self.written, self.fixed, (*self.presumed, *self.restrictions))
 
-    def fresh(self, *wishes: str) -> str:
-        taken = {*input_names(self.field.model), *output_names(self.field.model), *self.system.rates}
-        return next(
-            name
-            for k in range(len(taken) + 1)
-            for wish in wishes
-            if (name := wish + (f"_{k}" if k else "")) not in taken
+    def scope(self, premise: Premise | None = None, starts: Iterable[Expr] = (), kept: Iterable[str] = ()) -> Scope:
+        """That of a theorem on this setting's system, or on the `kept` compartments of it."""
+        region = tuple(dict.fromkeys((*map(assumptions.at_least_zero, self.system.region), *starts)))
+        left_out = tuple(name for name in self.system.rates if kept and name not in set(kept))
+        scope = Scope(region=region, left_out=left_out, order=tuple(Notation.order_of(self.field.model)))
+        if not self.is_general:
+            return scope
+        fixed = (sympy.Eq(name, value, evaluate=False) for name, value in self.fixed.items())
+        return replace(
+            scope, is_general=True, premise=premise, restrictions=(*fixed, *self.restrictions), presumed=self.presumed
         )
 
+    def assuming(self, restrictions: Iterable[Expr] = (), presumed: Iterable[Expr] = ()) -> Setting:
+        restrictions, presumed = (*self.restrictions, *restrictions), (*self.presumed, *presumed)
+        if (restrictions, presumed) == (self.restrictions, self.presumed):
+            return self
+        return replace(self, restrictions=restrictions, presumed=presumed)
 
-def settings(field: Field, frozen: bool) -> Iterator[Setting]:
-    """The general setting first. Unless `frozen`, the rates keep their dependence on time."""
-    model, expand = field.model, field.model.equations.expand
+    def within(self, margins: Iterable[Expr]) -> Setting:
+        return replace(self, written=self.written.within(margins))
+
+    def number(self, expression: Expr) -> float:
+        """At the guiding values, and at a typical state. A symbol that has no value counts as 1."""
+        present = (sympy.S.One * expression).replace(Past, lambda quantity, _: quantity)
+        values = dict.fromkeys(names_in(present), 1.0) | self.field.values | self.field.typical
+        return float(self.field.at(values | {TIME.name: self.field.time})(present))
+
+    def fresh(self, *wishes: str, beside: Iterable[str] = ()) -> str:
+        taken = {*input_names(self.field.model), *output_names(self.field.model), *beside}
+        names = (wish + (f"_{k}" if k else "") for k in range(len(taken) + 1) for wish in wishes)
+        return next(name for name in names if name not in taken)
+
+
+def as_written(model: Model, at: float | None) -> tuple[System, list[Expr]]:
+    """With every parameter a symbol. Frozen `at` a time, it holds only under the conditions that come with it."""
+    field = Field(model, at or 0.0, varied=model.values)
     starts = {symbol(name): value for name, value in model.equations.initial_values().items()}
-    rates = field.lagged if frozen else {name: rate.xreplace(starts) for name, rate in model.equations.rates.items()}
-    jumps = (
-        () if frozen else tuple((n, expand(v).xreplace(starts)) for event in model.events for n, v in event.assignments)
+    histories = {each.name: field.history(each.name) for each in model.compartments if each.history is not None}
+    positive = {symbol(each.name) for each in model.parameters if each.value > 0}
+    system = System(field.lagged, field.initial, frozenset(positive), histories=histories)
+    system = replace(system, region=region_of(field).stated, fractional=model.order not in (None, 1))
+    if at is not None:
+        times = (model.equations.expand(event.time).xreplace(starts) for event in model.events)
+        return system, [t <= at if field.constant(t) <= at else t > at for t in times if t.free_symbols]
+    rates = {name: rate.xreplace(starts) for name, rate in model.equations.rates.items()}
+    jumps = tuple({name: value.xreplace(starts) for name, value in jump.items()} for jump in _jumps(model))
+    lowered = {symbol(name) for jump in jumps for name, value in jump.items() if not (value.is_number and value > 0)}
+    return replace(system, rates=rates, jumps=jumps, positive=system.positive - lowered), []
+
+
+def _jumps(model: Model) -> Iterator[dict[str, Expr]]:
+    if model.equations.switched:
+        yield {each.name: each.value for each in model.parameters if each.name in model.equations.switched}
+    for event in model.events:
+        yield {name: model.equations.expand(value) for name, value in event.assignments}
+
+
+def settings(model: Model, at: float | None = None, given: Given = NOTHING_GIVEN) -> list[Setting]:
+    """Each assumes more than the one before. The last is the model at its own values."""
+    written, timing = as_written(model, at)
+    field, values = Field(model, at or 0.0), _used_values(model, written)
+    ordinary = replace(written, fractional=written.fractional and bool(field.constant(field.order) < 1))
+    own = Setting(field, ordinary, values, is_general=False)
+    held = {name: value for name, value in values.items() if name.name in given.held or value < 0}
+    if len(held) == len(values):
+        return [own]
+    asked = (*timing, *given.conditions)
+    switches = assumptions.switch_conditions(ordinary, values)
+    if written.fractional and not ordinary.fractional:
+        switches.append(sympy.Eq(field.order, 1, evaluate=False))
+    narrow = _general(
+        field, ordinary, values, held | assumptions.special_values(model, written, values), asked, switches
     )
-    switched = set() if frozen else set(model.equations.switched)
-    jumps += tuple((p.name, p.value) for p in model.parameters if p.name in switched)
-    values = {symbol(p.name): p.value for p in model.parameters if p.name not in switched}
-    used = names_in(*rates.values(), *field.initial.values(), *(value for _, value in jumps))
-    exponents = names_in(*(n.exp for n in nodes(rates.values()) if n.is_Pow and field.varies(n.base)))
-    for is_general in (True, False):
-        fixed = {
-            p: v for p, v in values.items() if p.name in used and (not is_general or v <= 0 or p.name in exponents)
-        }
-        if is_general and not any(p.name in used for p in values.keys() - fixed.keys()):
-            continue
-        fix = _fixer(fixed, values)
-        free = frozenset(values.keys() - fixed.keys())
-        system = System(
-            rates={name: fix(rate) for name, rate in rates.items()},
-            initial={name: fix(value) for name, value in field.initial.items()},
-            positive=free | {symbol(n) for n in switched if all(v.is_number and v > 0 for m, v in jumps if m == n)},
-            fractions=frozenset(p for p in set(map(symbol, fractions(model))) & free if values[p] < 1),
-            fractional=bool(field.constant(field.order) < 1),
-            histories={c.name: fix(field.history(c.name)) for c in model.compartments if c.history is not None},
-            jumps=tuple((name, fix(value)) for name, value in jumps),
-        )
-        yield _with_complements(Setting(field, system, fixed, is_general, {}))
+    if narrow.fixed == held and not switches:
+        return [narrow, own]
+    zeros = {name.name: _STAND_IN_FOR_ZERO for name, value in values.items() if value == 0 and name not in held}
+    return [_general(Field(model.with_values(zeros), field.time), written, values, held, asked, []), narrow, own]
 
 
-def _fixer(fixed: Mapping[Expr, Expr], values: Mapping[Expr, Expr]) -> Callable[[Expr], Expr]:
-    def rule(node: Expr) -> Expr | None:
-        return node.args[0] if isinstance(node, Past) and node.args[1].xreplace(values) == 0 else fixed.get(node)
-
-    return rewriter(rule)
-
-
-def _with_complements(setting: Setting) -> Setting:
-    """Where a rate has a factor N - I, make that a compartment, if it then stays non-negative like the others."""
-    system, field = setting.system, setting.field
-    extended = setting
-    factors = [
-        f for node in nodes(system.rates.values()) if node.is_Mul for f in node.args if f.is_Add and field.varies(f)
-    ]
-    for factor in dict.fromkeys(factors):
-        shapes = TermSplitter(field.states).by_shape(factor)
-        linear = ONE in shapes and all(shape == ONE or shape.is_Symbol for shape in shapes) and not factor.has(TIME)
-        if linear and all(c == {ONE: -1} for shape, c in shapes.items() if shape != ONE):
-            if setting.number(with_present(factor, system.initial)) < 0:
-                return setting
-            name = extended.fresh("S", "U", "Z")
-            change = sympy.Add(
-                *(summed(c) * extended.system.rates[shape.name] for shape, c in shapes.items() if shape != ONE)
-            )
-            rates = {
-                other: rate.xreplace({factor: symbol(name)})
-                for other, rate in {**extended.system.rates, name: change}.items()
-            }
-            initial = {**extended.system.initial, name: with_present(factor, system.initial)}
-            extended = replace(
-                extended,
-                system=replace(system, rates=rates, initial=initial),
-                complements={**extended.complements, name: factor},
-            )
-    with contextlib.suppress(Rejected):
-        if extended.complements:
-            check_extension(system, extended.system, extended.complements)
-            check_nonnegative(extended.system)
-        return extended
-    return setting
+def _used_values(model: Model, written: System) -> dict[Expr, Expr]:
+    assigned = [value for jump in written.jumps for value in jump.values()]
+    used = names_in(*written.rates.values(), *written.initial.values(), *written.histories.values(), *assigned)
+    used |= names_in(*written.region) | names_in(model.equations.expand(model.order or sympy.S.One))
+    switched = {name for jump in written.jumps for name in jump}
+    return {symbol(each.name): each.value for each in model.parameters if each.name in used - switched}
 
 
-def ancestors(system: System, names: Iterable[str]) -> tuple[str, ...]:
-    """These compartments, and all on which they depend."""
-    graph = networkx.DiGraph(
-        (name, compartment_of(q)) for name, rate in system.rates.items() for q in system.states_in(rate)
-    )
-    graph.add_nodes_from(system.rates)
-    found = set().union(*networkx.bfs_layers(graph, list(names)))
-    return tuple(name for name in system.rates if name in found)
-
-
-def without_running_totals(system: System) -> System:
-    used = {compartment_of(q) for rate in system.rates.values() for q in system.states_in(rate)}
-    return system.part(used)
-
-
-def splitter_for(system: System) -> TermSplitter:
-    return TermSplitter([*map(symbol, system.rates), TIME])
-
-
-def populations(system: System) -> list[tuple[str, ...]]:
-    """The sets of compartments that pass their members to one another."""
-    graph, splitter = networkx.Graph(), splitter_for(system)
-    graph.add_nodes_from(system.rates)
-    holders: dict[tuple[Expr, Expr], list[tuple[str, bool]]] = {}
-    for name, rate in system.rates.items():
-        now = rate.xreplace({past: past.args[0] for past in rate.atoms(Past)})
-        for shape, coefficient in splitter.by_shape(now).items():
-            for product, weight in coefficient.items():
-                key = ONE if not shape.is_Symbol else product
-                holders.setdefault((shape, key), []).append((name, weight > 0))
-    for (shape, _), found in holders.items():
-        graph.add_edges_from((a, b) for a, gains in found for b, other in found if gains and not other and shape != ONE)
-    groups = [tuple(name for name in system.rates if name in group) for group in networkx.connected_components(graph)]
-    return sorted(groups, key=lambda group: list(system.rates).index(group[0]))
-
-
-def with_totals(setting: Setting) -> System:
-    """With each conserved total, and each settling one that a rate mentions, replaced by its value."""
-    system, splitter = setting.system, splitter_for(setting.system)
-    sums = [
-        tuple(n for n in system.rates if symbol(n) in node.args)
-        for node in nodes(system.rates.values())
-        if node.is_Add and set(node.args) <= set(map(symbol, system.rates))
-    ]
-    added = [
-        tuple(n for n in system.rates if n == name or value.has(symbol(n)))
-        for name, value in setting.complements.items()
-    ]
-    totals: list[Total] = []
-    for members in dict.fromkeys([*sums, *added, *populations(system)]):
-        shapes = splitter.by_shape(sympy.Add(*(system.rates[name] for name in members)))
-        speed = -summed(shapes.get(symbol(members[0]), {}))
-        total = Total(members, ZERO, speed)
-        total = replace(
-            total, value=summed(shapes.get(ONE, {})) / speed if speed != 0 else with_present(total.sum, system.initial)
-        )
-        if speed == 0 or members in sums:
-            with contextlib.suppress(Rejected):
-                check_reduction(system, replace(system, totals=(*totals, total)))
-                totals.append(total)
-    rates = dict(system.rates)
-    for total in totals:
-        rates = {
-            name: _on_total(splitter, name, rate.xreplace({total.sum: total.value}), total)
-            for name, rate in rates.items()
-        }
-    reduced = replace(system, rates=rates, totals=tuple(totals))
-    check_reduction(system, reduced)
-    return reduced
-
-
-def _on_total(splitter: TermSplitter, name: str, rate: Expr, total: Total) -> Expr:
-    """Births that replace every death, written out member by member, become a constant."""
-    shapes = splitter.by_shape(rate)
-    gains = [set(shapes.get(symbol(other), {}).items()) for other in total.members if other != name]
-    common = (
-        summed({product: weight for product, weight in set.intersection(*gains) if weight > 0}) if len(gains) > 1 else 0
-    )
-    return (
-        rate
-        if common == 0 or name not in total.members
-        else sympy.expand_mul(rate + common * (total.value - total.sum), deep=True)
-    )
+def _general(
+    field: Field,
+    written: System,
+    values: Mapping[Expr, Expr],
+    fixed: Mapping[Expr, Expr],
+    asked: Iterable[Expr],
+    switches: Iterable[Expr],
+) -> Setting:
+    free = {name: value for name, value in values.items() if name not in fixed}
+    presumed = [*(name >= 0 for name, value in free.items() if value == 0), *assumptions.shares(field, written, free)]
+    restrictions = (c for c in (*asked, *switches) if not c.free_symbols <= fixed.keys())
+    return Setting(field, written, fixed, True, tuple(restrictions), tuple(presumed))

@@ -1,116 +1,111 @@
-"""Theorems and their proofs."""
+"""Verdicts on well-posedness and global stability, with their theorems."""
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from epidyn._errors import listing
 from epidyn._present import terminal
-from epidyn._present.document import Block, Equations, Heading, Paragraph, Text, Verdict, joined, say
-from epidyn._present.typesetting import Typesetter, formula
+from epidyn._present.document import Block, Code, Heading, Paragraph, Text, Verdict, joined, say
+from epidyn._present.scopes import CONCLUSIONS
+from epidyn._present.theorems import Article
+from epidyn._proof import findings as proof
 from epidyn._proof.findings import Finding
-from epidyn._proof.writing.lines import Line, Relation, Sentence
 
 if TYPE_CHECKING:
     from epidyn._proof.prove import Proofs
 
 _ENDINGS = {"failed": "failed", "still moving": "had not settled", "at rest elsewhere": "came to rest elsewhere"}
-TITLES = {
-    "unique": "Existence and uniqueness",
-    "nonnegative": "Non-negativity",
-    "bounded": "Boundedness",
+_WELL_POSED = {"unique": "Existence and uniqueness", "nonnegative": "Non-negativity", "bounded": "Boundedness"}
+_GLOBAL = {
     "disease_free_global": "Global stability of the disease-free state",
     "endemic_global": "Global stability of the endemic state",
 }
+TITLES = _WELL_POSED | _GLOBAL
+_KEYS = ("verdict", "scope", "conditions", "reason", "counterexample", "theorem", "evidence")
+_MOST_VALUES = 20
 
 
 def as_json(proofs: Proofs) -> dict[str, Any]:
     def entry(finding: Finding) -> dict[str, Any]:
-        keys = ("verdict", "scope", "conditions", "reason", "counterexample", "theorem", "evidence")
-        written = terminal.render(_argument(Typesetter(proofs.model), _lines(finding)), full=True)
-        return {key: getattr(finding, key) for key in keys} | {"proof": written or None}
+        article = Article(proofs.model)
+        written = terminal.render([*_argument(article, finding), *article.references()], full=True)
+        return {key: getattr(finding, key) for key in _KEYS} | {"proof": written or None}
 
     return {key: entry(getattr(proofs, key)) for key in TITLES}
 
 
 def findings(proofs: Proofs) -> Iterator[Text]:
-    basics = {key: getattr(proofs, key).verdict for key in ("unique", "nonnegative", "bounded")}
-    if set(basics.values()) == {"proved"}:
+    article, basics = Article(proofs.model), [getattr(proofs, key) for key in _WELL_POSED]
+    if all(each.verdict is proof.Verdict.PROVED and not _is_narrow(each) for each in basics):
         yield say("It is {} that solutions are unique, non-negative and bounded.", Verdict("proved"))
     else:
         nouns = ("Uniqueness of solutions", "non-negativity", "boundedness")
-        yield say(
-            "{}.", joined(say(f"{noun} is {{}}", Verdict(v)) for noun, v in zip(nouns, basics.values(), strict=True))
-        )
-    for key in ("disease_free_global", "endemic_global"):
+        parts = (_in_short(article, noun, each) for noun, each in zip(nouns, basics, strict=True))
+        yield say("{}.", joined(parts))
+    for key, title in _GLOBAL.items():
         finding: Finding = getattr(proofs, key)
-        if finding.verdict in ("proved", "undecided"):
-            yield say(f"{TITLES[key]} is {{}}" + " for {}.", Verdict(finding.verdict), finding.scope)
+        if finding.verdict in (proof.Verdict.PROVED, proof.Verdict.UNDECIDED):
+            yield say(title + " is {} for {}.", Verdict(finding.verdict), article.scope(finding.holds_for))
+
+
+def _is_narrow(finding: Finding) -> bool:
+    return bool(finding.holds_for.region or finding.holds_for.left_out)
+
+
+def _in_short(article: Article, noun: str, finding: Finding) -> Text:
+    text = say(noun + " is {}", Verdict(finding.verdict))
+    return say("{} (for {})", text, article.scope(finding.holds_for)) if _is_narrow(finding) else text
+
+
+def sections(proofs: Proofs) -> tuple[list[Block], list[Block], list[Block]]:
+    """On well-posedness, on global stability, and the works that the two cite."""
+    article = Article(proofs.model)
+    first, second = (list(_theorems(article, proofs, titles)) for titles in (_WELL_POSED, _GLOBAL))
+    return first, second, list(article.references())
 
 
 def blocks(proofs: Proofs) -> Iterator[Block]:
-    yield Heading("Well-posedness")
-    yield from well_posedness(proofs)
-    yield Heading("Global stability")
-    yield from global_stability(proofs)
+    well_posedness, global_stability, references = sections(proofs)
+    yield from (Heading("Well-posedness"), *well_posedness, Heading("Global stability"), *global_stability)
+    if references:
+        yield from (Heading("References", detail=True), *references)
 
 
-def well_posedness(proofs: Proofs) -> Iterator[Block]:
-    return _theorems(proofs, list(TITLES)[:3])
-
-
-def global_stability(proofs: Proofs) -> Iterator[Block]:
-    return _theorems(proofs, list(TITLES)[3:])
-
-
-def _theorems(proofs: Proofs, keys: list[str]) -> Iterator[Block]:
-    math = Typesetter(proofs.model)
-    for key in keys:
+def _theorems(article: Article, proofs: Proofs, titles: dict[str, str]) -> Iterator[Block]:
+    for key, title in titles.items():
         finding: Finding = getattr(proofs, key)
-        yield Heading(TITLES[key], 2)
-        verdict = Verdict(finding.verdict.replace("-", " "))
-        opening = "This is {}: {}." if finding.verdict == "not-applicable" else "This is {} for {}: {}."
-        yield Paragraph(say(opening, verdict, *([finding.scope] if opening.count("{}") == 3 else []), finding.reason))
+        yield Heading(title, 2)
+        yield Paragraph(_verdict(article, finding))
         if finding.counterexample:
-            values = ", ".join(f"{name} = {value:.9g}" for name, value in list(finding.counterexample.items())[:20])
-            yield Paragraph(f"To see it, start from {values}.")
+            shown = list(finding.counterexample.items())[:_MOST_VALUES]
+            flags = shlex.join(part for name, value in shown for part in ("--set", f"{name}={value:.9g}"))
+            yield Paragraph(say("To see it, start from {}.", Code(flags)))
         if finding.evidence:
-            ends = [f"{count:,} {_ending(label)}" for label, count in finding.evidence.items()]
-            yield Paragraph(
-                f"Of {sum(finding.evidence.values()):,} runs from across the region, "
-                f"{listing(ends)}. That is evidence, not proof."
-            )
-        if finding.theorem:
-            yield Paragraph(say("For other values this much is {}. {}", Verdict("proved"), finding.theorem))
-        yield from _argument(math, _lines(finding), in_full=key == "bounded" and finding.verdict != "proved")
+            yield Paragraph(_evidence(finding))
+        if finding.theorem and finding.shown:
+            opening = CONCLUSIONS[finding.shown.conclusion].capitalize()
+            template = "For other values this much is {}. " + opening + " for {}."
+            yield Paragraph(say(template, Verdict("proved"), article.scope(finding.shown.scope)))
+        yield from _argument(article, finding)
 
 
-def _lines(finding: Finding) -> tuple[Line, ...]:
-    return finding.remarks or (finding.shown.argument if finding.shown else ())
+def _verdict(article: Article, finding: Finding) -> Text:
+    reason = article.reason(finding.reason)
+    if finding.verdict is proof.Verdict.NOT_APPLICABLE:
+        return say("This is {}: {}.", Verdict("not applicable"), reason)
+    return say("This is {} for {}: {}.", Verdict(finding.verdict), article.scope(finding.holds_for), reason)
 
 
-def _ending(label: str) -> str:
-    return _ENDINGS.get(label, f"ended at the {label}")
+def _evidence(finding: Finding) -> str:
+    counts = finding.evidence or {}
+    ends = (f"{count:,} {_ENDINGS.get(label, f'ended at the {label}')}" for label, count in counts.items())
+    return f"Of {sum(counts.values()):,} runs from across the region, {listing(ends)}. That is evidence, not proof."
 
 
-def _argument(math: Typesetter, lines: tuple[Line, ...], in_full: bool = False) -> Iterator[Block]:
-    def part(value: Any) -> Text:
-        if isinstance(value, Relation):
-            return formula("{} " + value.sign + " {}", math(value.left), math(value.right))
-        return joined(map(part, value)) if isinstance(value, list) else value if isinstance(value, str) else math(value)
-
-    pending: list[Text] = []
-    for line in (*lines, ()):
-        if isinstance(line, Sentence):
-            pending.append(say(line.template, *map(part, line.parts)))
-            continue
-        if pending:
-            yield Paragraph(say(" ".join(["{}"] * len(pending)), *pending), detail=not in_full)
-        pending = []
-        if line:
-            rows = [
-                math.equation(math.derivative(math(r.left)) if r.of_derivative else r.left, r.right, r.sign)
-                for r in line
-            ]
-            yield Equations(rows, detail=not in_full)
+def _argument(article: Article, finding: Finding) -> Iterator[Block]:
+    yield from article.lines(finding.remarks, detail=False)
+    if finding.shown:
+        yield from article.theorem(finding.shown)
