@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from epidyn._errors import InputError, Place, listing, suggestion
 from epidyn._language.lines import Statement
 from epidyn._language.syntax import NAME
+from epidyn._model.lookalikes import CAPUTO_HINT
 
 HEADERS = (
     "title", "source", "until", "start", "unit", "data", "observe", "free", "infected", "order", "claim", "format",
@@ -25,6 +26,9 @@ _FORMS = [
         ("initial", rf"{_NAME}\(\s*0\s*\)\s*="),
         ("equation", rf"d\s*{_NAME}{_OF_T}/\s*d\s*t\s*="),
         ("equation", rf"{_NAME}'\s*{_OF_T}="),
+        ("equation", rf"{_NAME}[\u0307\u02d9]\s*{_OF_T}="),
+        ("equation", rf"∂\s*{_NAME}{_OF_T}/\s*∂\s*t\s*="),
+        ("equation", rf"d\s*/\s*d\s*t\s+{_NAME}{_OF_T}="),
         ("assignment", rf"{_NAME}{_OF_T}="),
         ("history", rf"history\s+{_NAME}{_OF_T}="),
         ("count", rf"count\s+{_NAME}="),
@@ -32,16 +36,23 @@ _FORMS = [
     ]
 ]
 
+# D^α S, ^C_0 D_t^α S, d^αS/dt^α, D(S), \dot{S} and the like.
+_DERIVATIVE = re.compile(
+    r"[\W_0]*(?:C|CF|ABC|c)?[\W_0]*[Dd](?:_?\{?t\}?)?[\s^(_]|.*/\s*[d∂]\s*t|\\(?:dot|d?frac)|[CD]+[αɑ]"
+)
+
 
 @dataclass(frozen=True)
 class Form:
     kind: str
     statement: Statement
     opening: re.Match[str]
+    meant: str | None = None
+    """The name, where it is not as it was typed."""
 
     @property
     def name(self) -> str:
-        return self.opening["name"].lower() if self.kind == "header" else self.opening["name"]
+        return self.opening["name"].lower() if self.kind == "header" else self.meant or self.opening["name"]
 
     @property
     def body(self) -> int:
@@ -65,6 +76,8 @@ def classify(statement: Statement) -> Form:
 
 
 def _mend(text: str) -> str:
+    if _DERIVATIVE.match(text.partition("=")[0]):
+        return CAPUTO_HINT
     if "->" in text:
         return "A flow joins one compartment to one other and gives its whole rate: S -> I : beta*S*I"
     if text[0] in "+-*/":
@@ -73,6 +86,4 @@ def _mend(text: str) -> str:
         return "Write it as in: at 30: beta = 0.1"
     if re.match(rf"{NAME}\s*\(", text):
         return "An initial value is X(0) = ...; a later change is 'at 30: X = ...'."
-    if text.startswith(("D^", "d^", "D(")):
-        return "Write X' = ..., and for a Caputo derivative add a line such as 'order: 0.9'."
     return "Write name = value, X(0) = value, A -> B : rate, or X' = expression. A comment starts with '#'."

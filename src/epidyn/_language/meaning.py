@@ -91,7 +91,7 @@ class Translator:
         return (date - start).days / sympy.Rational(DAYS_PER_UNIT[unit or "day"])
 
     def _name(self, node: lark.Tree, name: lark.Token) -> Expr:
-        if name in ("t", "pi") or (name == "π" and name not in self._kinds):
+        if name == "t" or (name in ("pi", "π") and name not in self._kinds):
             return TIME if name == "t" else sympy.pi
         if name in FUNCTIONS:
             raise self._error(name, f"'{name}' is a function.", f"Write {name}(...).")

@@ -91,7 +91,7 @@ class Notation:
 
     def _special(self, node: Expr) -> str:
         if node is sympy.pi:
-            return self.name("pi")
+            return self.name("π" if "pi" in self._ranks else "pi")
         if node is sympy.E:
             return self.call("exp", ["1"])
         if isinstance(node, Past):

@@ -13,6 +13,7 @@ from epidyn._files import read_text
 from epidyn._language import headers
 from epidyn._language.claims import read_claim
 from epidyn._language.consistency import check_constant, check_structure
+from epidyn._language.derivatives import refuse_lookalikes, with_dots_as_derivatives
 from epidyn._language.forms import Form, classify
 from epidyn._language.lines import Statement, plain, statements
 from epidyn._language.meaning import RESERVED, Calendar, Translator
@@ -108,7 +109,7 @@ class _Reader:
         self._fragments: dict[Form, Fragment] = {}
         self._kinds: dict[str, str] = {}
         self._first: dict[tuple[str, str], Form] = {}
-        forms = list(map(classify, lines))
+        forms = with_dots_as_derivatives(list(map(classify, lines)))
         for form in [form for form in forms if form.kind == "initial"][MOST_COMPARTMENTS:]:
             message = f"The model has more than the limit of {MOST_COMPARTMENTS:,} compartments."
             raise InputError(message, "Merge some groups.", form.place())
@@ -137,7 +138,7 @@ class _Reader:
         if form.kind in ("equation", "history"):
             self._once(form.kind, form, f"The {form.kind} of '{form.name}' is given")
         elif form.kind in ("initial", "count", "assignment"):
-            if form.name in RESERVED:
+            if form.name in RESERVED - {"pi"}:
                 hint = f"Choose another name, such as '{form.name}0' or '{form.name.capitalize()}'."
                 raise InputError(f"'{form.name}' has a fixed meaning.", hint, form.place())
             self._once("name", form, f"'{form.name}' is defined")
@@ -165,6 +166,7 @@ class _Reader:
         for form in self._forms["order"]:
             model = replace(model, order=self._header_value(form), order_place=form.statement.place(form.body))
         check_structure(model)
+        refuse_lookalikes(model)
         for form in self._forms["history"]:
             check_constant(model, self._value(form)[0], "A history", form.statement.place(form.body), timed=True)
         return self._with_lists(model)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from epidyn._errors import listing
 from epidyn._model.evaluation import Evaluator
+from epidyn._model.lookalikes import idle_compartments, mistyped_equations, mistyped_headers, rates_with_pi
 from epidyn._model.model import Model
 from epidyn._results import Notice
 
@@ -15,11 +18,7 @@ def order_value(model: Model) -> float:
 
 
 def model_notices(model: Model) -> list[Notice]:
-    notices = []
-    moved = {end for flow in model.flows for end in (flow.source, flow.target)}
-    moved |= {name for event in model.events for name, _ in event.assignments}
-    if idle := [c.name for c in model.compartments if c.equation is None and c.name not in moved]:
-        notices.append(Notice("constant", f"No flow or equation changes {listing(idle)}."))
+    notices = list(_likely_mistakes(model))
     if (order := order_value(model)) < 1:
         unit = model.unit or "time"
         message = (
@@ -30,3 +29,18 @@ def model_notices(model: Model) -> list[Notice]:
             message += " A count is the ordinary integral of its rate, so it is not the number that has moved."
         notices.append(Notice("caputo-units", message))
     return notices
+
+
+def _likely_mistakes(model: Model) -> Iterator[Notice]:
+    if idle := idle_compartments(model):
+        yield Notice("constant", f"No flow or equation changes {listing(idle)}.")
+    for mistake in mistyped_equations(model):
+        yield Notice("not-an-equation", f"{mistake.message} {mistake.hint}")
+    for mistake in mistyped_headers(model):
+        yield Notice("not-a-header", f"{mistake.message} {mistake.hint}")
+    if names := rates_with_pi(model):
+        yield Notice(
+            "pi-as-a-rate",
+            f"In the rate of {listing(names)}, π (pi) is the number 3.14159, since the model does not define it. "
+            "If it is a parameter, give it a value, as in 'π = 10' or 'pi = 10'.",
+        )
