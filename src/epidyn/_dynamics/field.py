@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 
 from epidyn._dynamics.remainders import restored_transfers
+from epidyn._dynamics.stages import Stage, find_stages
 from epidyn._errors import InputError
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import (
@@ -127,9 +128,20 @@ class Field:
         return {n: (starts[k] or least / 10) * (1 - (k + 1) * 0.618034 % 1 / 10) for k, n in enumerate(self.names)}
 
     @cached_property
+    def stages(self) -> dict[str, Stage]:
+        # A rate that is zero today still has a sign.
+        evaluate = Evaluator({name: value or 1e-9 for name, value in self.values.items()})
+        return find_stages(self.lagged, lambda node: float(evaluate(node))) if self.pasts else {}
+
+    @cached_property
+    def turnover(self) -> dict[str, Expr]:
+        """As `rates`, but a stage of fixed length, whose gains and losses cancel at rest, keeps both."""
+        return self.rates | {name: stage.turnover for name, stage in self.stages.items() if stage.lossless}
+
+    @cached_property
     def transfers(self) -> list[Transfer]:
         evaluate = self.at(self.typical)
-        return restored_transfers(self.rates, self.states, lambda node: float(evaluate(node)))
+        return restored_transfers(self.turnover, self.states, lambda node: float(evaluate(node)))
 
     def emptier(self, empty: Iterable[str]) -> Callable[[Expr], Expr]:
         """A rewriter that puts these compartments at zero."""

@@ -17,5 +17,8 @@ def field_notices(model: Model, field: Field) -> Iterator[Notice]:
         message = f"The rates change with time. These results hold for the rates as they are at t = {field.time:g}."
         yield Notice("time-dependent", message)
     if field.absent:
-        message = f"The analysis holds only while {listing(sorted(field.absent))} = 0; otherwise infection never ends."
+        otherwise = (
+            "" if any(stage.is_sealed for stage in field.stages.values()) else "; otherwise infection never ends"
+        )
+        message = f"The analysis holds only while {listing(sorted(field.absent))} = 0{otherwise}."
         yield Notice("zero-parameter", message)

@@ -64,7 +64,7 @@ def region_of(field: Field) -> Region:
 
 
 def _hidden_compartments(field: Field) -> Iterator[Expr]:
-    for gain in restored(tuple(field.rates.items()), field.states).gains:
+    for gain in restored(tuple(field.turnover.items()), field.states).gains:
         members = names_in(gain.remainder).intersection(field.names)
         if not field.varies(gain.cofactor):
             # mu*(N - S) is births and deaths. It takes a return from a whole population to show a hidden class.

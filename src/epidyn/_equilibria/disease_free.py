@@ -8,6 +8,7 @@ import networkx
 import sympy
 
 from epidyn._algebra.budget import GaveUp
+from epidyn._dynamics.field import Field
 from epidyn._dynamics.region import region_of
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.exact_search import Found, exact_solutions
@@ -39,28 +40,52 @@ class DiseaseFree:
 
 def before_infection(infection: Infection) -> dict[str, Expr]:
     """The initial state with the infected, and those who have been, back among the susceptible they came from."""
-    field, infected = infection.field, set(infection.infected)
-    size = {name: float(field.constant(value)) for name, value in field.initial.items()}
-    moves = networkx.DiGraph((gain.donor, gain.target) for gain in infection.gains if gain.donor)
-    moves.add_nodes_from(field.names)
-    after = infected.union(*networkx.bfs_layers(moves, list(infected)))
-    origins: set[str] = set()
-    for population in networkx.weakly_connected_components(moves):
-        donors = [name for name in infection.donors if name in population]
-        # Where immunity wanes, even the susceptible lie downstream of infection.
-        origins.update([name for name in donors if name not in after] or sorted(donors, key=size.__getitem__)[-1:])
+    field, moves = infection.field, _moves(infection)
+    size = numbers(infection, field.initial)
+    after = _touched(infection, moves)
+    origins = _origins(infection, moves, after, size)
     untouched = origins | {name for name in field.names if name not in after and size[name]}
-    kept = reachable([gain for gain in infection.gains if gain.target not in infected], untouched)
+    kept = reachable([gain for gain in infection.gains if gain.target not in infection.infected], untouched)
     moves.remove_edges_from(list(moves.in_edges(origins)))
     start = dict(field.initial)
     for name in field.names:
         if name in after - kept and start[name] != 0:
             homes = [other for other in field.names if other in origins and networkx.has_path(moves, other, name)]
-            shares = {home: field.initial[home] for home in homes if size[home]} or dict.fromkeys(homes[:1], 1)
-            for home, share in shares.items():
-                start[home] += field.initial[name] * share / sympy.Add(*shares.values())
-            start[name] = ZERO
+            _send_home(field, start, name, homes)
     return start
+
+
+def _moves(infection: Infection) -> networkx.DiGraph:
+    moves = networkx.DiGraph((gain.donor, gain.target) for gain in infection.gains if gain.donor)
+    moves.add_nodes_from(infection.field.names)
+    for stage in infection.field.stages.values():
+        moves.add_edges_from((stage.name, name) for passage in stage.passages for name in passage.exits)
+    return moves
+
+
+def _touched(infection: Infection, moves: networkx.DiGraph) -> set[str]:
+    """The infected, a latent stage of fixed length before them, and all that comes after."""
+    first = set(infection.infected)
+    first |= {name for name in infection.field.stages if first & set(moves.successors(name))} - set(infection.donors)
+    return first.union(*networkx.bfs_layers(moves, list(first)))
+
+
+def _origins(infection: Infection, moves: networkx.DiGraph, after: set[str], size: dict[str, float]) -> set[str]:
+    origins: set[str] = set()
+    for population in networkx.weakly_connected_components(moves):
+        donors = [name for name in infection.donors if name in population]
+        # Where immunity wanes, even the susceptible lie downstream of infection.
+        origins.update([name for name in donors if name not in after] or sorted(donors, key=size.__getitem__)[-1:])
+    return origins
+
+
+def _send_home(field: Field, start: dict[str, Expr], name: str, homes: list[str]) -> None:
+    """Share a compartment's members among these, in proportion to their sizes."""
+    shares = {home: field.initial[home] for home in homes if field.constant(field.initial[home])}
+    shares = shares or dict.fromkeys(homes[:1], 1)
+    for home, share in shares.items():
+        start[home] += field.initial[name] * share / sympy.Add(*shares.values())
+    start[name] = ZERO
 
 
 def numbers(infection: Infection, state: dict[str, Expr]) -> dict[str, float]:

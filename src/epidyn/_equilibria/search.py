@@ -135,7 +135,9 @@ def neutral_directions(infection: Infection, state: dict[str, float]) -> int:
     rates = {
         name: emptied(rate) for name, rate in field.rates.items() if name in field.mentioned and name not in absent
     }
-    return len(conservation_laws(field, rates))
+    # A sealed stage less the integral of its inflow is constant, though it is empty.
+    sealed = [name for name, stage in field.stages.items() if stage.is_sealed and name in absent]
+    return len(conservation_laws(field, rates)) + len(field.mentioned.intersection(sealed))
 
 
 def local_stability(infection: Infection, state: dict[str, float]) -> Stability:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 
 import sympy
 
 from epidyn._dynamics.field import Field
+from epidyn._dynamics.remainders import is_remainder, whole_of
 from epidyn._model.expressions import ZERO, Expr, names_in, nodes
 from epidyn._model.transfers import Transfer
 
@@ -27,26 +28,36 @@ class Gain:
     needs: Needs
     donor: str | None
     """The compartment that the rate depletes."""
+    remainder: Expr | None = None
+    """A factor such as 1 - I - V, which stands for a compartment that the model leaves out."""
+    whole: str | None = None
+    """The N of a remainder N - I, where that is a compartment."""
 
     @property
     def catalysts(self) -> Needs:
-        return tuple(need for need in self.needs if self.donor not in need)
+        return tuple(need for need in self.needs if self.donor not in need and need != {self.whole})
 
     @property
     def is_contact(self) -> bool:
-        return bool(self.catalysts) if self.donor else len(self.needs) > 1
+        return bool(self.catalysts) if self.draws_on_a_class else len(self.needs) > 1
+
+    @property
+    def draws_on_a_class(self) -> bool:
+        return self.donor is not None or self.remainder is not None
 
     def is_active(self, present: set[str] | frozenset[str]) -> bool:
         return all(need & present for need in self.needs)
 
 
-def find_gains(field: Field) -> list[Gain]:
+def needs_finder(field: Field) -> Callable[[Expr], Needs]:
     @cache
     def needs(node: Expr) -> Needs:
         if not field.varies(node):
             return ()
         if node.is_Symbol:
             return (frozenset([node.name]),)
+        if is_remainder(node, field.varies):
+            return needs(whole_of(node, field.varies) or ZERO)
         if node.is_Mul or isinstance(node, sympy.Min):
             return tuple(dict.fromkeys(need for part in node.args for need in needs(part)))
         if node.is_Pow:
@@ -62,19 +73,36 @@ def find_gains(field: Field) -> list[Gain]:
         held = frozenset(names_in(node).intersection(field.names))
         return (held,) if field.at(dict.fromkeys(held, 0.0))(node) == 0 else ()
 
-    losers: dict[Expr, list[str]] = {}
+    return needs
+
+
+def find_gains(field: Field) -> list[Gain]:
+    needs = needs_finder(field)
+    losers: dict[frozenset[frozenset[str]], list[str]] = {}
     for transfer in field.transfers:
         if transfer.source:
-            losers.setdefault(transfer.shape, []).append(transfer.source)
+            losers.setdefault(frozenset(needs(transfer.shape)), []).append(transfer.source)
     gains = []
     for transfer in field.transfers:
         if transfer.target:
-            needed, donor = needs(transfer.shape), transfer.source
-            if donor is None and len(needed) > 1:
-                depleted = [name for name in losers.get(transfer.shape, ()) if frozenset([name]) in needed]
-                donor = next((name for name in depleted if name != transfer.target), None)
-            gains.append(Gain(transfer, transfer.target, needed, donor))
+            needed = needs(transfer.shape)
+            donor = transfer.source or _depleted(transfer.target, needed, losers.get(frozenset(needed), []))
+            gains.append(Gain(transfer, transfer.target, needed, donor, *_remainder_in(field, transfer.shape)))
     return gains
+
+
+def _depleted(target: str, needed: Needs, losers: list[str]) -> str | None:
+    """The partner in a contact that loses by it, though not at the rate at which the target gains."""
+    partners = [name for name in losers if name != target and frozenset([name]) in needed]
+    return partners[0] if partners and len(needed) > 1 else None
+
+
+def _remainder_in(field: Field, shape: Expr) -> tuple[Expr | None, str | None]:
+    for factor in sympy.Mul.make_args(shape):
+        if is_remainder(factor, field.varies):
+            whole = whole_of(factor, field.varies)
+            return factor, None if whole is None else whole.name
+    return None, None
 
 
 def _either(alternatives: list[Needs]) -> Needs:

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import sympy
 
 from epidyn._dynamics.field import Field
+from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
 from epidyn._model.model import Model, require_output
-from epidyn._model.transfers import find_transfers
+from epidyn._model.transfers import Transfer
 
 KINDS = ("peak", "peak-time", "final", "total")
 INFECTIONS = "new-infections"
@@ -74,10 +75,14 @@ def _new_infections(model: Model) -> Expr:
     infection = find_infection(Field(model))
     field, present = infection.field, without_lags()
 
-    def kind(source: str | None, target: str | None, shape: Expr) -> tuple[object, ...]:
-        return source, target, None if source else frozenset(names_in(shape).intersection(model.names))
+    def kind(transfer: Transfer, compartment: str | None) -> tuple[object, ...]:
+        return compartment, frozenset(names_in(transfer.shape).intersection(model.names))
 
-    wanted = {kind(gain.transfer.source, gain.target, gain.transfer.shape) for gain in infection.new}
+    gained = {kind(gain.transfer, gain.target) for gain in infection.new}
+    # The end of a stage of fixed length takes back a gain only in the sums at rest.
+    taken_back = {kind(loss, loss.source) for loss in infection.offsets if loss.source not in field.stages}
     evaluate = field.at({**model.equations.constant_values(), **field.typical, TIME.name: 0.0})
-    transfers = find_transfers(model.equations.rates, field.states, lambda node: float(evaluate(present(node))))
-    return sympy.Add(*(each.rate for each in transfers if kind(each.source, each.target, each.shape) in wanted))
+    transfers = restored_transfers(model.equations.rates, field.states, lambda node: float(evaluate(present(node))))
+    entering = [each for each in transfers if each.source not in infection.infected]
+    gains = [each.rate for each in entering if kind(each, each.target) in gained]
+    return sympy.Add(*gains, *(-each.rate for each in transfers if kind(each, each.source) in taken_back))

@@ -46,10 +46,11 @@ class NextGeneration:
 
 def next_generation(infection: Infection, state: State) -> NextGeneration:
     field, infected = infection.field, infection.infected
+    _check_stages(infection)
     values = {**field.values, **dict.fromkeys(field.names, 0.0), **state}
     smooth = smooth_at(field, state)
     new = [smooth(infection.new_infections(name)) for name in infected]
-    net = [smooth(field.rates[name]) for name in infected]
+    net = [smooth(field.turnover[name]) for name in infected]
     slopes = linearise([*new, *net], field.states, values)[1]
     if not (np.isfinite(slopes).all() and all_vanish(net, values)):
         raise NoReproductionNumber("the rates of the infected have no derivative at the disease-free state")
@@ -66,6 +67,15 @@ def next_generation(infection: Infection, state: State) -> NextGeneration:
     ]
     spreading = sorted((pair for pair in blocks if F[np.ix_(pair[0], pair[0])].any()), key=lambda pair: -pair[1])
     return NextGeneration(infection, values, new, net, F, V, spreading)
+
+
+def _check_stages(infection: Infection) -> None:
+    for name, stage in infection.field.stages.items():
+        if name in infection.infected and stage.lossless and not stage.is_sealed:
+            raise NoReproductionNumber(
+                f"all who enter {name} are taken out again after the lag, and yet it has other terms; "
+                "if some leave earlier, the lagged term needs a factor for survival, such as exp(-mu*tau)"
+            )
 
 
 def _check_conditions(infected: tuple[str, ...], F: Array, V: Array) -> None:
