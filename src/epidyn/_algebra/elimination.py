@@ -56,6 +56,8 @@ class Elimination:
 
     def __init__(self, ring: Ring, last: Sequence[int] = (), point: Sequence[float] | None = None) -> None:
         self._ring = ring
+        self.assumed: list[Poly] = []
+        """The factors free of unknowns that were taken not to be zero."""
         self._delay = {unknown: rank + 1 for rank, unknown in enumerate(reversed(last))}
         self._vanishes = None if point is None else _vanishing_test(point)
 
@@ -71,7 +73,8 @@ class Elimination:
                 yield branch
 
     def _factors(self, poly: Poly) -> Product:
-        factors = (Equation(self._ring, factor) for factor, _ in self._ring.factor(poly)[1])
+        factors = [Equation(self._ring, factor) for factor, _ in self._ring.factor(poly)[1]]
+        self.assumed += [factor.poly for factor in factors if not factor.degrees]
         return tuple(factor for factor in factors if factor.degrees)
 
     def _with(self, branch: Branch, zero: Sequence[Poly] = (), nonzero: Sequence[Poly] = ()) -> Branch:

@@ -40,13 +40,22 @@ def rank(matrix: Matrix) -> int:
     return len(_eliminate(list(matrix), len(matrix[0])))
 
 
+def determinant(matrix: Matrix) -> Quotient:
+    """But for its sign. Raises `GaveUp` where it is zero."""
+    rows = list(matrix)
+    positions = _eliminate(rows, len(rows))
+    if len(positions) < len(rows):
+        raise GaveUp("a matrix is singular")
+    return functools.reduce(operator.mul, (rows[row][column] for row, column in positions))
+
+
 def solve(matrix: Matrix, right: Matrix) -> Matrix:
     size = len(matrix)
     rows = [[*mine, *theirs] for mine, theirs in zip(matrix, right, strict=True)]
-    pivots = _eliminate(rows, size)
-    if len(pivots) < size:
+    positions = _eliminate(rows, size)
+    if len(positions) < size:
         raise GaveUp("a matrix is singular")
-    return [[entry / rows[row][column] for entry in rows[row][size:]] for row, column in pivots]
+    return [[entry / rows[row][column] for entry in rows[row][size:]] for row, column in positions]
 
 
 def characteristic_coefficients(matrix: Matrix) -> list[Quotient]:

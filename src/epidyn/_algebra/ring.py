@@ -31,8 +31,8 @@ def rational(number: Fraction | float) -> Any:
 class Ring:
     """Polynomials in the unknowns, then in the atoms: whatever else the expressions are built from.
 
-    With `number`, all that is free of unknowns is replaced by its value. With `whole_sums`, a sum of
-    parameters is one atom, as when a paper writes k for gamma + mu.
+    With `number`, all that is free of unknowns and of the `symbolic` names is replaced by its value.
+    With `whole_sums`, a sum of parameters is one atom, as when a paper writes k for gamma + mu.
     """
 
     def __init__(
@@ -43,7 +43,9 @@ class Ring:
         *,
         number: Callable[[Expr], Fraction] | None = None,
         whole_sums: bool = False,
+        symbolic: Sequence[Expr] = (),
     ) -> None:
+        self._stays = dependence_on([*unknowns, *symbolic])
         self.unknowns, self.budget = len(unknowns), budget
         self._varies, self._number, self._whole_sums = dependence_on(unknowns), number, whole_sums
         found, seen = dict.fromkeys(unknowns), set()
@@ -65,7 +67,7 @@ class Ring:
     def _constant(self, node: Expr) -> Fraction | None:
         if node.is_Rational:
             return Fraction(node.p, node.q)
-        return self._number(node) if self._number and not self._varies(node) else None
+        return self._number(node) if self._number and not self._stays(node) else None
 
     def _exponent(self, node: Expr) -> int | None:
         power = self._constant(node.exp) if node.is_Pow else None
@@ -130,6 +132,20 @@ class Ring:
             scale = self.times(scale, bottom)
             result = self.times(result, top) + self.times(coefficient, scale)
         return result, scale
+
+    def expression(self, poly: Poly) -> Expr:
+        """Multiplied out."""
+        terms = []
+        for powers, weight in poly.terms():
+            factors = [generator ** int(power) for generator, power in zip(self.generators, powers, strict=False)]
+            terms.append(sympy.Mul(sympy.Rational(int(weight.p), int(weight.q)), *factors))
+        return sympy.Add(*terms)
+
+    def resultant(self, left: Poly, right: Poly, index: int) -> Poly:
+        """Zero where the two have a common root in one generator."""
+        size = int(left.degrees()[index]) + int(right.degrees()[index])
+        self.budget.spend(_CALL_COST + self._weight(left) * self._weight(right) * size**3)
+        return left.resultant(right, index)
 
     def whole(self, poly: Poly) -> Quotient:
         return Quotient(self, poly, self.one)

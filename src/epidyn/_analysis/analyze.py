@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 import sympy
 
 from epidyn._analysis import notices
+from epidyn._analysis.without_lags import lag_free_factors
 from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
+from epidyn._dynamics.region import Region, region_of
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
 from epidyn._equilibria.search import EquilibriumKind, SteadyState, find_equilibria, local_stability
@@ -23,7 +25,7 @@ from epidyn._results import Fixed, Notice, Result, View
 from epidyn._stability.characteristic_formula import characteristic_formula, symbolic_jacobian
 from epidyn._stability.critical_lags import LagEffect
 from epidyn._stability.critical_order import critical_order
-from epidyn._stability.hurwitz import Factor, characteristic_factors
+from epidyn._stability.hurwitz import Factor
 from epidyn._stability.local import LocalVerdict
 
 if TYPE_CHECKING:
@@ -75,11 +77,12 @@ class Analysis(Result):
         The infected compartments.
     r0 : ReproductionNumber
         Its `value`, its `expression` in SymPy and its `elasticities`. The value is None if the model has no R0, and the
-        expression if no closed form was found.
+        expression if no closed form was found. Its `named_parts` are the strains or routes, and its `other_splits` the
+        numbers that other choices of the new infections give.
     equilibria : tuple of Equilibrium
         Each with its `kind`, `state`, `stability`, the `reason` for that, and its `roots`.
     equilibria_complete : bool
-        Whether it is sure that there are no others.
+        Whether it is sure that there are no others in the model's region.
     warnings : tuple of Notice
         Each with a `code` and a `message`.
     """
@@ -91,6 +94,8 @@ class Analysis(Result):
     equilibria: tuple[Equilibrium, ...]
     equilibria_complete: bool
     warnings: tuple[Notice, ...]
+    region: Region = field(default_factory=Region)
+    stages: tuple[str, ...] = ()
 
     @staticmethod
     def _view() -> View:
@@ -140,18 +145,39 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     disease_free = None if infection.obstacle else find_disease_free(infection)
     steady_states, doubts = find_equilibria(infection, disease_free)
     formulas = [state_formulas(infection, steady.balance, steady.state) for steady in steady_states[:_MOST_IN_DETAIL]]
-    r0 = reproduction_number(infection, disease_free, formulas[0] if disease_free and disease_free.balance else None)
+    r0 = reproduction_number(
+        infection, disease_free, formulas[0] if disease_free and disease_free.balance else None, in_detail=True
+    )
     warnings = [*field_notices(model, infection.field), *notices.infection_notices(infection)]
     if r0.value is None:
         warnings.append(Notice("no-r0", f"The model has no R0: {r0.reason}."))
     elif disease_free:
-        warnings += notices.disease_free_notices(infection, disease_free)
+        warnings += [
+            *notices.disease_free_notices(infection, disease_free),
+            *notices.r0_notices(infection, disease_free, r0),
+        ]
     warnings += notices.equilibrium_notices(infection.field, steady_states, doubts)
     equilibria = [
         _described(infection, steady, formulas[k] if k < len(formulas) else None, k < _MOST_IN_DETAIL)
         for k, steady in enumerate(steady_states)
     ]
-    return Analysis(model, float(at), infection.infected, r0, tuple(equilibria), not doubts, tuple(warnings))
+    return Analysis(
+        model,
+        float(at),
+        infection.infected,
+        r0,
+        tuple(equilibria),
+        not doubts,
+        tuple(warnings),
+        region_of(infection.field),
+        _sealed(infection),
+    )
+
+
+def _sealed(infection: Infection) -> tuple[str, ...]:
+    return tuple(
+        name for name, stage in infection.field.stages.items() if stage.is_sealed and name in infection.infected
+    )
 
 
 def _described(infection: Infection, steady: SteadyState, formulas: Formulas | None, in_detail: bool) -> Equilibrium:
@@ -176,7 +202,7 @@ def _described(infection: Infection, steady: SteadyState, formulas: Formulas | N
         jacobian=tuple(map(tuple, system.jacobian.tolist())) if system else (),
         jacobian_formula=jacobian,
         characteristic_formula=None if jacobian is None else characteristic_formula(frozen, steady.state, jacobian),
-        factors=characteristic_factors(stability.blocks),
+        factors=lag_free_factors(infection, steady, stability),
         lags=lag_effects(steady.balance, steady.state, stability) if in_detail else (),
         critical_order=order,
     )

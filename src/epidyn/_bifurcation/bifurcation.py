@@ -63,7 +63,7 @@ class Bifurcation(Result):
     Attributes
     ----------
     threshold : float or None
-        Where R0 = 1. This and the next three are None where R0 never crosses 1.
+        Where R0 = 1. This and the next three are None where R0 was not found to cross 1.
     direction : str or None
         That of the bifurcation there, such as "forward" or "backward".
     a, b : float or None
@@ -74,6 +74,12 @@ class Bifurcation(Result):
         Each with its `kind` ("transcritical", "fold", "hopf" or "switch"), `value` and `state`.
     branches : tuple of Branch
         Each with its `kind`, and the `values`, `state` and `stability` along it.
+    thresholds : tuple of float
+        Each value at which R0 was found to be 1.
+    thresholds_complete, branches_complete : bool
+        Whether it is sure that the range holds no other threshold, and no other branch.
+    searched_at : tuple of float
+        The values at which all equilibria were sought.
     warnings : tuple of Notice
         Each with a `code` and a `message`.
     """
@@ -90,6 +96,10 @@ class Bifurcation(Result):
     a: float | None = None
     b: float | None = None
     formulas: Mapping[str, Expr] = field(default_factory=Fixed)
+    thresholds: tuple[float, ...] = ()
+    thresholds_complete: bool = False
+    branches_complete: bool = False
+    searched_at: tuple[float, ...] = ()
 
     @staticmethod
     def _view() -> View:
@@ -188,7 +198,16 @@ def bifurcation(
             Notice("incomplete", f"Branches or points may be missing: {'; '.join(dict.fromkeys(search.doubts))}.")
         )
     branches = tuple(_branch(traced) for traced in search.traced if len(traced.points) > 1)
-    return replace(result, points=tuple(_distinct(points, limits)), branches=branches, warnings=tuple(warnings))
+    return replace(
+        result,
+        points=tuple(_distinct(points, limits)),
+        branches=branches,
+        warnings=tuple(warnings),
+        branches_complete=search.exhaustive and not (search.unfollowed or search.doubts),
+        searched_at=tuple(sorted(search.seeded)),
+        thresholds=search.thresholds.values if search.thresholds.complete else result.thresholds,
+        thresholds_complete=search.thresholds.complete,
+    )
 
 
 def _state(traced: Traced, position: Array) -> dict[str, float]:
@@ -256,6 +275,7 @@ def _thresholds(search: BranchSearch) -> list[dict[str, float]]:
         return []
     frozen_field, traced = search.infection.field, search.traced[0] if main.balance and search.traced else None
     grid = np.array([point.value for point in traced.points]) if traced else np.linspace(*search.limits, 41)
+    between = [(low + high) / 2 for low, high in itertools.pairwise(search.thresholds.values)]
 
     def values_at(value: float) -> dict[str, float]:
         if traced is None:
@@ -270,7 +290,7 @@ def _thresholds(search: BranchSearch) -> list[dict[str, float]]:
             return next_generation(search.infection, values_at(value)).value - 1
         return math.nan
 
-    signs = [(value, sign) for value in grid if abs(sign := np.sign(surplus(value))) == 1]
+    signs = [(value, sign) for value in np.union1d(grid, between) if abs(sign := np.sign(surplus(value))) == 1]
     brackets = [(low, high) for (low, a), (high, b) in itertools.pairwise(signs) if a != b]
     return [values_at(brentq(surplus, low, high, xtol=1e-300, rtol=1e-15, disp=False)) for low, high in brackets]
 
@@ -278,6 +298,7 @@ def _thresholds(search: BranchSearch) -> list[dict[str, float]]:
 def _with_threshold(result: Bifurcation, search: BranchSearch) -> Bifurcation:
     if not (found := _thresholds(search)):
         return result
+    result = replace(result, thresholds=tuple(values[search.name] for values in found))
     name, own = search.name, result.model.values.get(search.name, search.limits[0])
     values = min(found, key=lambda values: abs(values[name] - own))
     message = f"R0 crosses 1 at {len(found)} values of {name}; the threshold given is the nearest to the model's own."

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from epidyn._algebra.budget import GaveUp
 from epidyn._bifurcation.continuation import Path, Point
 from epidyn._bifurcation.normal_form import NormalForm
+from epidyn._bifurcation.turning_values import turning_values
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
@@ -19,9 +20,12 @@ from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._infection.presence import reachable
 from epidyn._model.model import Model
+from epidyn._r0.many_draws import R0Function
+from epidyn._r0.thresholds import Thresholds, isolated_thresholds
 
 # Irregular, so that no seed falls on a round number where the model may be degenerate.
 _SEED_SHARES = (0.4813, 0.9987, 0.0013, 0.2371, 0.7529, 0.0917)
+_MOST_GAPS = 24
 
 
 @dataclass
@@ -32,7 +36,10 @@ class Traced:
 
 
 class BranchSearch:
-    """Finds all equilibria at a few values of the input, and follows each that is not on a known branch."""
+    """Finds all equilibria at some values of the input, and follows each that is not on a known branch.
+
+    Where the turning values are known, there is such a value between every two, and so no branch is missed.
+    """
 
     def __init__(self, model: Model, name: str, limits: tuple[float, float], time: float) -> None:
         self._model, self.name, self.limits, self._time = model, name, limits, time
@@ -40,6 +47,9 @@ class BranchSearch:
         self.infection, self.disease_free = self._structure(self._values[0])
         self.traced: list[Traced] = []
         self.doubts: list[str] = []
+        self.seeded: list[float] = []
+        self.exhaustive = self.unfollowed = False
+        self.thresholds = Thresholds((), False, limits)
         self.at_threshold: tuple[dict[str, float], NormalForm | None] | None = None
 
     def _structure(self, value: float) -> tuple[Infection, DiseaseFree | None]:
@@ -51,8 +61,33 @@ class BranchSearch:
         values = self._values + ([own] if own is not None and self.limits[0] < own < self.limits[1] else [])
         for value in values:
             self.seed_at(value)
+        with contextlib.suppress(InputError):
+            r0 = R0Function(self._model, {self.name: self._values[0]}, self._time)
+            self.thresholds = isolated_thresholds(r0, self.name, self.limits)
+        turning = self._turning_values()
+        gaps = self._unseeded([*self.thresholds.values, *(turning or ())])
+        seeded = [self.seed_at(value) for value in gaps[:_MOST_GAPS]]
+        self.exhaustive = turning is not None and len(gaps) <= _MOST_GAPS and all(seeded)
 
-    def seed_at(self, value: float) -> None:
+    def _turning_values(self) -> list[float] | None:
+        field, infected = self.infection.field, self.infection.infected
+        try:
+            values = turning_values(Balance(field), self.name, self.limits, infected)
+            if self.disease_free:
+                values += turning_values(Balance(field, infected, self.disease_free.start), self.name, self.limits)
+        except GaveUp:
+            return None
+        return values
+
+    def _unseeded(self, marks: list[float]) -> list[float]:
+        """A value in each stretch between these marks that has had no seed."""
+        ends = itertools.pairwise(sorted({*self.limits, *marks}))
+        wide = [(low, high) for low, high in ends if high - low > 1e-9 * max(abs(low), abs(high))]
+        bare = [(low, high) for low, high in wide if not any(low < value < high for value in self.seeded)]
+        return [low + _SEED_SHARES[0] * (high - low) for low, high in bare]
+
+    def seed_at(self, value: float) -> bool:
+        """Whether the model could be analysed there."""
         with contextlib.suppress(InputError):
             infection, disease_free = (
                 (self.infection, self.disease_free) if value == self._values[0] else self._structure(value)
@@ -61,6 +96,9 @@ class BranchSearch:
             self.doubts += doubts
             for steady in steady_states:
                 self._follow(infection, steady, value)
+            self.seeded.append(value)
+            return True
+        return False
 
     def _follow(self, infection: Infection, steady: SteadyState, value: float) -> None:
         present = reachable(infection.gains, (name for name in infection.field.names if steady.state.get(name, 1.0)))
@@ -69,11 +107,12 @@ class BranchSearch:
             for name in steady.balance.unknowns
             if name in present
         }
-        if any(self._holds(known, steady.state, value) for known in self.traced):
+        if any(self._joins(known, steady.state, value) for known in self.traced):
             return
         path = Path(steady.balance, self.name, self.limits, sizes, neutral_directions(infection, steady.state))
         start = path.at_value(path.position(steady.state, value), value)
         if start is None:
+            self.unfollowed = True
             return
         traced = Traced(steady.kind, path, [start])
         self.traced.append(traced)
@@ -96,12 +135,19 @@ class BranchSearch:
             self.doubts.append(f"{path.stopped} before the end of the range")
 
     @staticmethod
-    def _holds(traced: Traced, state: State, value: float) -> bool:
+    def _joins(traced: Traced, state: State, value: float) -> bool:
+        """Whether the state is on this branch. If it differs in stability from both its neighbours, it is put in."""
         path = traced.path
         if any(size and name in path.field.mentioned and name not in path.unknowns for name, size in state.items()):
             return False
         position = path.position(state, value)
-        return any(path.passes(left, right, position) for left, right in itertools.pairwise(traced.points))
+        for index, (left, right) in enumerate(itertools.pairwise(traced.points), start=1):
+            if path.passes(left, right, position):
+                point = path.point(position, right.position - left.position)
+                if point and point.unstable not in (None, left.unstable, right.unstable):
+                    traced.points.insert(index, point)
+                return True
+        return False
 
     def whole_balance(self) -> Balance | None:
         """All the compartments, with the totals of the disease-free state."""

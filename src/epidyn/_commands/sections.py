@@ -23,7 +23,16 @@ from epidyn._model.expressions import names_in
 from epidyn._model.model import Model
 from epidyn._model.ranges import fractions
 from epidyn._present.document import Block, Figure, Heading, Paragraph, Text
-from epidyn._present.views import analysis, checks, description, fit, proofs, sensitivity, simulation
+from epidyn._present.views import (
+    analysis,
+    checks,
+    description,
+    fit,
+    proofs,
+    reproduction_number,
+    sensitivity,
+    simulation,
+)
 from epidyn._present.views import bifurcation as bifurcation_view
 from epidyn._present.views import portrait as portrait_view
 from epidyn._proof.prove import prove
@@ -84,7 +93,7 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     page.section(
         "The basic reproduction number",
         found,
-        functools.partial(analysis.reproduction, with_elasticities=not isinstance(elasticities, Sensitivity)),
+        functools.partial(reproduction_number.blocks, with_elasticities=not isinstance(elasticities, Sensitivity)),
     )
     if isinstance(found, Analysis):
         page.section("Equilibria and local stability", found, analysis.equilibria)

@@ -102,6 +102,19 @@ class Field:
         """The names on which some derivative depends."""
         return frozenset(names_in(*self.lagged.values()))
 
+    @cached_property
+    def switches(self) -> tuple[Expr, ...]:
+        """Each if, min, max and abs that depends on the state."""
+        return tuple(
+            node for node in nodes(self.turnover.values()) if isinstance(node, BRANCHING) and self.varies(node)
+        )
+
+    @cached_property
+    def switching(self) -> tuple[str, ...]:
+        """The compartments on which those depend."""
+        held = names_in(*self.switches)
+        return tuple(name for name in self.names if name in held)
+
     def at(self, state: Mapping[str, Any]) -> Evaluator:
         return Evaluator({**self.values, **state})
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import networkx
 import numpy as np
 
-from epidyn._dynamics.field import Field
+from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import linearise, smooth_at
 from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import Expr, symbol
@@ -81,11 +81,13 @@ class Linearisation:
         return result
 
 
-def linearised(field: Field, values: Mapping[str, float], names: Sequence[str]) -> Linearisation:
+def linearised(
+    field: Field, values: Mapping[str, float], names: Sequence[str], direction: State | None = None
+) -> Linearisation:
     """`values` holds the parameters and the state; the compartments not in `names` are held fixed."""
     rates = [field.lagged[name] for name in names]
     if field.has_branches:
-        rates = list(map(smooth_at(field, values), rates))
+        rates = list(map(smooth_at(field, values, direction), rates))
     position = {symbol(name): k for k, name in enumerate(names)}
     pasts = [past for past in field.pasts if past.args[0] in position]
     slopes = linearise(rates, [*position, *pasts], values)[1]

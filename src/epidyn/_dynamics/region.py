@@ -46,6 +46,12 @@ class Region:
         return inside
 
 
+def sides(margin: Expr) -> tuple[Expr, Expr]:
+    """As `low <= high`, with no minus sign on either side."""
+    low = -sympy.Add(*(term for term in sympy.Add.make_args(margin) if term.could_extract_minus_sign()))
+    return low, margin + low
+
+
 def region_of(field: Field) -> Region:
     """A margin is inferred only if the run starts inside it, and trials find no place where the rates lead out."""
     if field not in _known:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import sympy
 
@@ -201,27 +200,15 @@ def _factors(group: Sum) -> Iterator[tuple[Expr, float]]:
     total = sympy.Add(*(sympy.Mul(*(atoms.get(f, f) for f in sympy.Mul.make_args(part))) for part in parts))
     back = {atom: factor for factor, atom in atoms.items()}
     ring = Ring((), [total], Budget(_WORK))
-    generators = [back.get(generator, generator) for generator in ring.generators]
     quotient = ring.quotient(total)
     constant, factors = ring.factor(quotient.top)
-    yield _rational(constant) / _expression(quotient.bottom, generators), float(constant)
+    yield (ring.expression(ring.one * constant) / ring.expression(quotient.bottom)).xreplace(back), float(constant)
     for poly, power in factors:
-        yield from [(_expression(poly, generators), _size(poly))] * power
+        yield from [(ring.expression(poly).xreplace(back), _size(poly))] * power
 
 
 def _is_opaque(factor: Expr) -> bool:
     return bool(factor.is_Pow and factor.base.is_Add) or factor.is_Add
-
-
-def _rational(number: Any) -> Expr:
-    return sympy.Rational(int(number.p), int(number.q))
-
-
-def _expression(poly: Poly, generators: list[Expr]) -> Expr:
-    def product(powers: Iterable[int]) -> list[Expr]:
-        return [generator ** int(power) for generator, power in zip(generators, powers, strict=False)]
-
-    return sympy.Add(*(sympy.Mul(_rational(weight), *product(powers)) for powers, weight in poly.terms()))
 
 
 def _size(poly: Poly) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import networkx
 import numpy as np
 import sympy
 
@@ -13,7 +14,7 @@ from epidyn._limits import (
     spend,
 )
 from epidyn._model.evaluation import Array, Evaluator, as_float
-from epidyn._model.expressions import Expr, Past, rewriter, without_lags
+from epidyn._model.expressions import Expr, Past, rewriter, symbol, without_lags
 
 _FUNCTIONS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     sympy.exp: (np.exp, np.exp),
@@ -22,12 +23,17 @@ _FUNCTIONS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     sympy.cos: (np.cos, lambda x: -np.sin(x)),
     sympy.tanh: (np.tanh, lambda x: 1 - np.tanh(x) ** 2),
 }
-_COMPLEX_STEP = 1e-30
+_COMPLEX_STEP = _JUST_INSIDE = 1e-30
+_MOST_TURNS = 12
 
 
-def smooth_at(field: Field, point: State) -> Callable[[Expr], Expr]:
-    """A rewriter that picks each if, min, max and abs as just inside the positive orthant at this point."""
-    inside = {name: point.get(name, 0.0) or 1e-30 * field.typical[name] for name in field.names}
+def smooth_at(field: Field, point: State, direction: State | None = None) -> Callable[[Expr], Expr]:
+    """A rewriter that picks each if, min, max and abs as just inside the positive orthant at this point.
+
+    Where that depends on the direction, as with max(I, A) at zero, it is by default the one that runs turn to.
+    """
+    direction = direction or settled_direction(field, point) or field.typical
+    inside = {name: point.get(name, 0.0) or _JUST_INSIDE * direction[name] for name in field.names}
     evaluate, present = field.at({**point, **inside}), without_lags()
 
     def value(node: Expr) -> Any:
@@ -44,6 +50,52 @@ def smooth_at(field: Field, point: State) -> Callable[[Expr], Expr]:
 
     pick = rewriter(rule)
     return pick
+
+
+def _pieces(field: Field, point: State, direction: State) -> tuple[Expr, ...]:
+    return tuple(map(smooth_at(field, point, direction), field.switches))
+
+
+def inward_directions(field: Field, point: State) -> list[State]:
+    """Ways into the orthant that lead onto different pieces of the rates, each with one empty compartment ahead."""
+    empty = [name for name in field.switching if not point.get(name)]
+    if len(empty) < 2:
+        return [field.typical]
+    leaning = [field.typical | {name: factor * field.typical[name]} for name in empty for factor in (1e9, 1e-9)]
+    return list({_pieces(field, point, each): each for each in [*leaning, field.typical]}.values())
+
+
+def settled_direction(field: Field, point: State) -> State | None:
+    """The slowest to decay or fastest to grow, under the very piece that it lies on. None if none was found."""
+    if len(inward_directions(field, point)) == 1:
+        return field.typical
+    direction: State = field.typical
+    for _ in range(_MOST_TURNS):
+        before, direction = direction, _leading_direction(field, point, direction)
+        if _pieces(field, point, before) == _pieces(field, point, direction):
+            return direction
+    return None
+
+
+def slopes_among_the_empty(field: Field, point: State, direction: State) -> tuple[list[str], Array]:
+    """Of the empty compartments that a switch compares, and those that feed them."""
+    empty = [name for name in field.names if not point.get(name)]
+    smooth, values = smooth_at(field, point, direction), {**field.values, **dict.fromkeys(empty, 0.0), **point}
+    slopes = np.nan_to_num(
+        linearise([smooth(field.turnover[name]) for name in empty], list(map(symbol, empty)), values)[1]
+    )
+    sources = networkx.DiGraph(slopes != 0)
+    compared = [k for k, name in enumerate(empty) if name in field.switching]
+    kept = sorted(k for layer in networkx.bfs_layers(sources, compared) for k in layer)
+    return [empty[k] for k in kept], slopes[np.ix_(kept, kept)]
+
+
+def _leading_direction(field: Field, point: State, direction: State) -> State:
+    """Through the resolvent, which unlike an eigenvector has no part at zero."""
+    names, slopes = slopes_among_the_empty(field, point, direction)
+    shift = np.linalg.eigvals(slopes).real.max() + 1e-7 * (np.abs(slopes).max() or 1.0)
+    sizes = np.abs(np.linalg.solve(shift * np.eye(len(names)) - slopes, [field.typical[name] for name in names]))
+    return field.typical | dict(zip(names, map(float, sizes / sizes.max()), strict=True))
 
 
 def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Mapping[str, Any]) -> tuple[Array, Array]:

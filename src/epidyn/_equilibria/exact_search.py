@@ -58,7 +58,7 @@ def _piece_solutions(
     unknowns = [*map(symbol, balance.unknowns), *sums]
     ring = Ring(unknowns, equations, budget, number=balance.field.rational)
     filled = [symbol(name) for name in not_all_zero if name in balance.unknowns]
-    divisors = _divisors(balance.field, equations) + ([sympy.Add(*filled)] if not_all_zero else [])
+    divisors = divisors_in(balance.field, equations) + ([sympy.Add(*filled)] if not_all_zero else [])
     nonzero = [ring.quotient(divisor).top for divisor in divisors]
     elimination = Elimination(ring, list(map(unknowns.index, filled[-1:])))
     for branch in elimination.branches([ring.quotient(equation).top for equation in equations], nonzero):
@@ -69,8 +69,12 @@ def _piece_solutions(
             yield dict(zip(balance.unknowns, values, strict=False))
 
 
-def _divisors(field: Field, equations: list[Expr]) -> list[Expr]:
-    return [node.base for node in nodes(equations) if node.is_Pow and field.rational(node.exp) < 0]
+def divisors_in(field: Field, equations: list[Expr]) -> list[Expr]:
+    return [
+        node.base
+        for node in nodes(equations)
+        if node.is_Pow and not field.varies(node.exp) and field.rational(node.exp) < 0
+    ]
 
 
 def _is_in_force(balance: Balance, solution: dict[str, float]) -> bool:

@@ -14,21 +14,21 @@ from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
 from epidyn._infection.inference import find_infection
 from epidyn._model.evaluation import Array, Evaluator
-from epidyn._model.expressions import names_in
+from epidyn._model.expressions import Expr, names_in, substituter, symbol
 from epidyn._model.model import Model
 from epidyn._progress import progress
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
-from epidyn._r0.number import reproduction_number
+from epidyn._r0.number import reproduction_number, state_in_parameters
 
 _SPOT_CHECKS = 3
 _MOST_RETRIED = 100
 _BLOCK_ENTRIES = 4_000_000
 
 
-def r0_at(model: Model, values: Mapping[str, float]) -> float:
+def r0_at(model: Model, values: Mapping[str, float], time: float = 0.0) -> float:
     """From scratch, for one set of values. NaN where there is none."""
     with contextlib.suppress(InputError, NoReproductionNumber):
-        infection = find_infection(Field(model.with_values(values)))
+        infection = find_infection(Field(model.with_values(values), time))
         if not infection.obstacle:
             return next_generation(infection, find_disease_free(infection).state).value
     return math.nan
@@ -37,27 +37,39 @@ def r0_at(model: Model, values: Mapping[str, float]) -> float:
 class R0Function:
     """The formulas are derived at `centre`, a typical draw, and checked against R0 from scratch at a few others."""
 
-    def __init__(self, model: Model, centre: Mapping[str, float]) -> None:
-        self._model = model
-        infection = find_infection(Field(model.with_values(centre), varied=centre))
+    def __init__(self, model: Model, centre: Mapping[str, float], time: float = 0.0) -> None:
+        self._model, self._time = model, time
+        infection = find_infection(Field(model.with_values(centre), time, centre))
         main = None if infection.obstacle else find_disease_free(infection)
         formulas = state_formulas(infection, main.balance, main.state) if main and main.balance else None
         self.number = reproduction_number(infection, main, formulas)
         if self.number.value is None:
             raise InputError(f"The model has no R0: {self.number.reason}.", "Use another measure, such as peak:X.")
+        self.field, self.disease_free = infection.field, main
         self._values = infection.field.values
-        self._state = formulas.in_parameters() if formulas else main.start if main and not main.balance else {}
+        self._state = state_in_parameters(main, formulas)
         entries = self._entries = (
             [] if self.number.F is None or self.number.V is None else [*self.number.F, *self.number.V]
         )
         symbolic = bool(entries) and not any(entry.is_Float for entry in entries)
         self.is_fast = symbolic and names_in(*entries).intersection(model.names) <= self._state.keys()
 
+    def from_scratch(self, values: Mapping[str, float]) -> float:
+        return r0_at(self._model, values, self._time)
+
+    @property
+    def linear_terms(self) -> list[list[Expr]] | None:
+        """F - V, in the parameters alone."""
+        if not self.is_fast or self.number.F is None:
+            return None
+        substitute = substituter({symbol(name): formula for name, formula in self._state.items()})
+        return [list(map(substitute, row)) for row in (self.number.F - self.number.V).tolist()]
+
     def __call__(self, columns: Mapping[str, Array]) -> Array:
         count = len(next(iter(columns.values())))
 
         def from_scratch(row: int) -> float:
-            return r0_at(self._model, {name: float(column[row]) for name, column in columns.items()})
+            return self.from_scratch({name: float(column[row]) for name, column in columns.items()})
 
         if self.is_fast:
             size = _BLOCK_ENTRIES // len(self._entries) // 4

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -19,18 +19,31 @@ from epidyn._equilibria.disease_free import DiseaseFree
 from epidyn._equilibria.formulas import Formulas
 from epidyn._infection.inference import Infection
 from epidyn._infection.presence import reachable
+from epidyn._infection.splits import SplitKind, other_splits
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr
-from epidyn._r0.formula import block_formula, symbolic_matrices
+from epidyn._r0.formula import Table, block_formula, symbolic_matrices
 from epidyn._r0.next_generation import (
     NextGeneration,
     NoReproductionNumber,
     elasticities,
     next_generation,
 )
+from epidyn._r0.parts import Combination, Part, PartFinder
 from epidyn._results import Fixed
 
 _MOST_PARTS = 12
+
+
+@dataclass(frozen=True)
+class OtherSplit:
+    """R0 under another valid choice of the new infections. It is on the same side of 1."""
+
+    kind: SplitKind
+    terms: tuple[tuple[str, Expr], ...]
+    """Each gain that is counted in the other way, after the compartment that receives it."""
+    value: float
+    expression: Expr | None
 
 
 @dataclass(frozen=True)
@@ -49,24 +62,47 @@ class ReproductionNumber:
     V: sympy.ImmutableMatrix | None = field(default=None, repr=False)
     parts: Mapping[tuple[str, ...], float] = field(default_factory=Fixed)
     """The reproduction number of each set of compartments that spreads on its own. R0 is the largest."""
+    named_parts: tuple[Part, ...] = field(default=(), repr=False)
+    combination: Combination = field(default=Combination.LARGEST, repr=False)
+    other_splits: tuple[OtherSplit, ...] = field(default=(), repr=False)
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
 
 
 def reproduction_number(
-    infection: Infection, disease_free: DiseaseFree | None, formulas: Formulas | None
+    infection: Infection, disease_free: DiseaseFree | None, formulas: Formulas | None, in_detail: bool = False
 ) -> ReproductionNumber:
-    """`formulas` are those of the disease-free state."""
+    """`formulas` are those of the disease-free state. Only `in_detail` are the parts named, and other splits tried."""
     if disease_free is None:
-        return ReproductionNumber(None, reason=f"there is no disease-free state: {infection.obstacle}")
+        imported = reachable(infection.gains, ()).intersection(infection.infected)
+        lacking = "disease-free state" if imported else "disease-free state with anyone at risk"
+        return ReproductionNumber(None, reason=f"there is no {lacking}: {infection.obstacle}")
     try:
         generation = next_generation(infection, disease_free.state)
     except NoReproductionNumber as reason:
         return ReproductionNumber(None, reason=str(reason))
     present = reachable(infection.gains, (name for name, value in disease_free.state.items() if value))
-    tables = symbolic_matrices(generation, [name for name in infection.field.names if name not in present])
-    state = disease_free.start if disease_free.balance is None else formulas.in_parameters() if formulas else {}
+    empty = [name for name in infection.field.names if name not in present]
+    tables, state = symbolic_matrices(generation, empty), state_in_parameters(disease_free, formulas)
+    number = _number(generation, disease_free, tables, state)
+    if not in_detail:
+        return number
+    combination, parts = PartFinder(generation, tables, state, empty).parts(number.expression)
+    others = tuple(_other_splits(generation, disease_free, empty, state))
+    return replace(number, named_parts=parts, combination=combination, other_splits=others)
+
+
+def state_in_parameters(disease_free: DiseaseFree | None, formulas: Formulas | None) -> Mapping[str, Expr]:
+    if disease_free and disease_free.balance is None:
+        return disease_free.start
+    return formulas.in_parameters() if formulas else {}
+
+
+def _number(
+    generation: NextGeneration, disease_free: DiseaseFree, tables: tuple[Table, Table] | None, state: Mapping[str, Expr]
+) -> ReproductionNumber:
+    infection = generation.infection
     F, V = tables or (generation.F, generation.V)
     expression = _expression(generation, *tables, state) if tables else None
     return ReproductionNumber(
@@ -79,6 +115,22 @@ def reproduction_number(
         V=sympy.ImmutableMatrix(V) if len(V) <= 40 else None,
         parts=Fixed((tuple(infection.infected[k] for k in block), value) for block, value in generation.blocks),
     )
+
+
+def _other_splits(
+    generation: NextGeneration, disease_free: DiseaseFree, empty: list[str], state: Mapping[str, Expr]
+) -> Iterator[OtherSplit]:
+    """Those that meet the theorem's conditions, and give another number."""
+    infection = generation.infection
+    for split in other_splits(infection.field, infection.gains, infection.new, frozenset(infection.infected)):
+        try:
+            other = next_generation(replace(infection, new=split.new), disease_free.state)
+        except NoReproductionNumber:
+            continue
+        if not math.isclose(other.value, generation.value, rel_tol=1e-9):
+            tables = symbolic_matrices(other, empty)
+            terms = tuple((gain.target, gain.transfer.rate) for gain in split.moved)
+            yield OtherSplit(split.kind, terms, other.value, _expression(other, *tables, state) if tables else None)
 
 
 def _expression(

@@ -16,9 +16,9 @@ from epidyn._dynamics.symbolic import LONGEST_FORM, attempts
 from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import Expr, symbol
 from epidyn._r0.many_draws import R0Function
+from epidyn._r0.thresholds import thresholds_of
 
 _CURVE_POINTS = 61
-_FACTORS = np.geomspace(1e-6, 1e6, 241)
 _STEP = 1e-5
 
 
@@ -81,18 +81,8 @@ def elasticity_curves(
 def to_threshold(
     r0: R0Function, values: Mapping[str, float], names: Sequence[str], capped: set[str]
 ) -> dict[str, float | None]:
-    """For each parameter alone, the nearest value at which R0 = 1, from 0 to a million times its own; or None."""
-    grids = {name: np.append(0.0, values[name] * _FACTORS) for name in names}
-    grids = {name: np.unique(np.minimum(grid, 1.0)) if name in capped else grid for name, grid in grids.items()}
-    found: dict[str, float | None] = dict.fromkeys(names)
-    for _ in range(5):
-        finer = {}
-        for name, numbers in _one_at_a_time(r0, values, grids).items() if grids else ():
-            grid, surplus = grids[name], numbers - 1
-            if len(steps := np.flatnonzero((surplus[:-1] * surplus[1:] <= 0) & (surplus[:-1] != surplus[1:]))):
-                k = steps[np.abs(np.log(grid[steps + 1] / values[name])).argmin()]
-                found[name] = float(grid[k] + (grid[k + 1] - grid[k]) * surplus[k] / (surplus[k] - surplus[k + 1]))
-                if grid[k + 1] - grid[k] > 1e-6 * abs(grid[k + 1]):
-                    finer[name] = np.linspace(grid[k], grid[k + 1], 401)
-        grids = finer
-    return found
+    """For each parameter alone, the nearest value at which R0 = 1; or None."""
+    return {
+        name: thresholds_of(r0, name, (0.0, 1.0 if name in capped else math.inf)).nearest(values[name])
+        for name in names
+    }

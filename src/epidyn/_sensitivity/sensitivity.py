@@ -18,6 +18,7 @@ from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter
 from epidyn._r0 import response
 from epidyn._r0.many_draws import R0Function
+from epidyn._r0.thresholds import natural_limits, thresholds_of
 from epidyn._results import Fixed, Notice, Result, View
 from epidyn._sensitivity import indices
 from epidyn._sensitivity.indices import Index
@@ -54,6 +55,8 @@ class Sensitivity(Result):
         Arrays of the elasticity and of R0 over each parameter's range.
     to_threshold : mapping of str to float or None
         The value to which each parameter alone must move for R0 to be 1; None where none was found.
+    to_threshold_complete : mapping of str to bool
+        Whether every such value was isolated, so that the one given is surely the nearest, and None means none.
     warnings : tuple of Notice
         Each with a `code` and a `message`.
     """
@@ -70,6 +73,7 @@ class Sensitivity(Result):
     formulas: Mapping[str, Expr] = field(default_factory=Fixed)
     curves: Mapping[str, Mapping[str, Array]] = field(default_factory=Fixed)
     to_threshold: Mapping[str, float | None] = field(default_factory=Fixed)
+    to_threshold_complete: Mapping[str, bool] = field(default_factory=Fixed)
 
     @staticmethod
     def _view() -> View:
@@ -286,13 +290,14 @@ def _in_detail(result: Sensitivity, r0: R0Function, acting: list[str]) -> Sensit
     """With formulas, curves and thresholds for these names."""
     model, values = result.model, result.model.equations.constant_values()
     formulas = Fixed(_elasticity_formulas(r0, values, acting))
-    goals = response.to_threshold(r0, values, acting, fractions(model))
+    goals = {name: thresholds_of(r0, name, natural_limits(model, name)) for name in acting}
     ranges = {name: result.ranges[name] for name in result.indices if name in acting}
     return replace(
         result,
         formulas=formulas,
         curves=Fixed(response.elasticity_curves(r0, values, ranges)),
-        to_threshold=Fixed((name, _if_valid(model, name, goal)) for name, goal in goals.items()),
+        to_threshold=Fixed((name, _if_valid(model, name, goal.nearest(values[name]))) for name, goal in goals.items()),
+        to_threshold_complete=Fixed((name, goal.complete) for name, goal in goals.items()),
     )
 
 

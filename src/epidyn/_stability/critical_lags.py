@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +12,16 @@ from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr
 from epidyn._results import Word
 from epidyn._stability.local import Block, unstable_roots
+from epidyn._stability.neutral_roots import real_crossings
 from epidyn._stability.root_count import axis_points, highest_frequency, smallest_modulus
 
 _MOST_CROSSINGS = 2000
 _MOST_SWITCHES = 9
 _MOST_ENTRIES = 4e6
+
+_Crossing = tuple[float, float, int]
+"""A lag, a frequency, and the change there in the count of unstable roots."""
+_Count = Callable[[float], int | None]
 
 
 class LagVerdict(Word):
@@ -64,35 +70,59 @@ def lag_effect(blocks: tuple[Block, ...], lag: Expr, name: str) -> LagEffect:
     def count_at(value: float) -> int | None:
         return unstable_roots([replace(block, system=block.system.with_lag(lag, value)) for block in blocks])
 
-    first = count = count_at(0.0)
-    found = [_crossings(block, lag) for block in blocks if lag in block.system.lagged]
-    if count is None or None in found:
+    first, queue = count_at(0.0), _all_crossings(blocks, lag, count_at)
+    if first is None or queue is None:
         return LagEffect(name, LagVerdict.UNDECIDED, "the roots near the imaginary axis could not all be placed")
-    queue = sorted(crossing for crossings in found for crossing in crossings or ())
-    kinds, switches, checks = len(queue), [], []
-    for _ in range(_MOST_CROSSINGS if queue else 0):
-        value, frequency, change = queue[0]
-        heapq.heapreplace(queue, (value + 2 * np.pi / frequency, frequency, change))
-        before, count = count, count + change
-        if (before == 0) != (count == 0):
-            switches.append((value, frequency))
-            checks.append((min(1.01 * value, (value + queue[0][0]) / 2), count))
-        # Crossings to the right come at least as often as those to the left, so this many never all return.
-        if count > 4 * kinds or len(switches) >= _MOST_SWITCHES:
-            break
-    if count < 0 or any(count_at(value) not in (None, expected) for value, expected in checks[:3] if value > 0):
+    switches = _switches(queue, first, count_at)
+    if switches is None:
         return LagEffect(name, LagVerdict.UNDECIDED, "two ways of counting the unstable roots disagree")
     if switches:
-        return LagEffect(
-            name, LagVerdict.CRITICAL, "a pair of roots crosses the imaginary axis", first == 0, tuple(switches)
-        )
+        reason = "a pair of roots crosses the imaginary axis" if switches[0][1] else "a real root passes through zero"
+        return LagEffect(name, LagVerdict.CRITICAL, reason, first == 0, switches)
     reason = (
         "some root stays in the right half-plane" if first else "at no frequency can a root reach the imaginary axis"
     )
     return LagEffect(name, LagVerdict.INDEPENDENT, reason, first == 0)
 
 
-def _crossings(block: Block, lag: Expr) -> list[tuple[float, float, int]] | None:
+def _all_crossings(blocks: tuple[Block, ...], lag: Expr, count_at: _Count) -> list[_Crossing] | None:
+    queue: list[_Crossing] = []
+    for block in blocks:
+        if lag not in block.system.lagged:
+            continue
+        if (pairs := _crossings(block, lag)) is None:
+            return None
+        queue += pairs
+        for value in real_crossings(block.system, block.neutral, lag):
+            before, after = count_at(0.99 * value), count_at(1.01 * value)
+            if before is None or after is None or abs(after - before) != 1:
+                return None
+            queue.append((value, 0.0, after - before))
+    return sorted(queue)
+
+
+def _switches(queue: list[_Crossing], count: int, count_at: _Count) -> tuple[tuple[float, float], ...] | None:
+    """Takes the crossings in order: a pair returns every period, a real root does not. None if a count disagrees."""
+    kinds, switches, checks = len(queue), list[tuple[float, float]](), list[tuple[float, int]]()
+    for _ in range(_MOST_CROSSINGS):
+        # Crossings to the right come at least as often as those to the left, so this many never all return.
+        if not queue or count > 4 * kinds or len(switches) >= _MOST_SWITCHES:
+            break
+        value, frequency, change = heapq.heappop(queue)
+        if frequency:
+            heapq.heappush(queue, (value + 2 * np.pi / frequency, frequency, change))
+        before, count = count, count + change
+        if (before == 0) != (count == 0):
+            switches.append((value, frequency))
+            checks.append((min([1.01 * value, *((value + later) / 2 for later, _, _ in queue[:1])]), count))
+    return None if count < 0 or _disagree(checks[:3], count_at) else tuple(switches)
+
+
+def _disagree(checks: list[tuple[float, int]], count_at: _Count) -> bool:
+    return any(count_at(value) not in (None, expected) for value, expected in checks if value > 0)
+
+
+def _crossings(block: Block, lag: Expr) -> list[_Crossing] | None:
     """The first lag, the frequency, and the change in the count of unstable roots, for each way to cross the axis.
 
     iω is a root exactly when exp(iωτ) is an eigenvalue of the loop gain, so look for eigenvalues of modulus 1.

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import sympy
 
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.linearisation import Linearisation, irreducible_blocks, linearised
-from epidyn._dynamics.slopes import all_vanish, smooth_at
+from epidyn._dynamics.slopes import all_vanish, inward_directions, settled_direction, slopes_among_the_empty, smooth_at
 from epidyn._model.evaluation import Array
 from epidyn._results import Word
 from epidyn._stability.delay_roots import delay_roots
+from epidyn._stability.neutral_roots import has_another_root_at_zero
 from epidyn._stability.root_count import count_unstable
 
 _NUDGE = 1e-11
@@ -106,13 +108,30 @@ def split(system: Linearisation, neutral: int) -> list[tuple[list[int], Block]]:
 
 def stability_of(field: Field, state: State, names: Sequence[str], neutral: int) -> Stability:
     """Against changes in these compartments; `neutral` is the number of totals that are conserved among them."""
+    directions, settled = inward_directions(field, state), settled_direction(field, state)
+    found = _on_one_piece(field, state, names, neutral, settled)
+    if len(directions) == 1 or (settled and _preserves_order(field, state, directions)):
+        return found
+    if all(_on_one_piece(field, state, names, neutral, each).verdict is found.verdict for each in directions):
+        return replace(found, reason=f"on each piece of the rates that meets here, {found.reason}")
+    return replace(found, verdict=LocalVerdict.UNDECIDED, reason="the pieces of the rates that meet here disagree")
+
+
+def _preserves_order(field: Field, state: State, directions: list[State]) -> bool:
+    """If no empty compartment hinders another and no rate jumps, one direction that keeps its course bounds all."""
+    matrices = [slopes_among_the_empty(field, state, direction)[1] for direction in directions]
+    helps = all((matrix - np.diag(np.diag(matrix)) >= 0).all() for matrix in matrices)
+    return helps and not any(isinstance(switch, sympy.Piecewise) for switch in field.switches)
+
+
+def _on_one_piece(field: Field, state: State, names: Sequence[str], neutral: int, direction: State | None) -> Stability:
     values = {**field.values, **dict.fromkeys(field.names, 0.0), **state}
-    system = linearised(field, values, names)
-    smooth = smooth_at(field, state)
+    system = linearised(field, values, names, direction)
+    smooth = smooth_at(field, state, direction)
     jumps = field.has_branches and not all_vanish([smooth(field.rates[name]) for name in names], values)
     if jumps or not np.isfinite(system.gross).all():
         return Stability(LocalVerdict.UNDECIDED, "the rates have no derivative here")
-    neighbours = [linearised(field, nudged, names) for nudged in _nudged(field, values)]
+    neighbours = [linearised(field, nudged, names, direction) for nudged in _nudged(field, values)]
     blocks = split(system, neutral)
     judged = [_judge(block, [replace(block, system=near.part(at)) for near in neighbours]) for at, block in blocks]
     verdict, delayed = LocalVerdict.of_whole(verdict for verdict, _ in judged), system.longest_lag > 0
@@ -171,7 +190,7 @@ def _verdict_with_lags(block: Block, neighbours: list[Block], roots: Array) -> L
         return LocalVerdict.UNSTABLE
     here, *near = (np.abs(each.eigenvalues).min(initial=np.inf) for each in (block, *neighbours))
     at_zero = len(block.eigenvalues) and not _stands_clear(block, here, near)
-    if at_zero or (roots.real > -margins).any():
+    if at_zero or has_another_root_at_zero(block.system, block.neutral) or (roots.real > -margins).any():
         return LocalVerdict.UNDECIDED
     return LocalVerdict.from_count(block.unstable_roots())
 

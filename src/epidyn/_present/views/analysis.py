@@ -6,18 +6,13 @@ from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import sympy
-
+from epidyn._dynamics.region import sides
 from epidyn._equilibria.search import EquilibriumKind, titles
 from epidyn._language.notation import notation_for
-from epidyn._model.expressions import names_in
 from epidyn._present.document import (
     Block,
-    Equation,
-    Equations,
     Figure,
     Heading,
-    Math,
     Paragraph,
     Table,
     Text,
@@ -26,35 +21,28 @@ from epidyn._present.document import (
     say,
 )
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
-from epidyn._present.views import equilibrium
+from epidyn._present.views import equilibrium, reproduction_number
 
 if TYPE_CHECKING:
     import matplotlib.figure
 
     from epidyn._analysis.analyze import Analysis
 
-_LARGEST_MATRIX = 10
-_MOST_ELASTICITIES = 24
 _MOST_STATES = 8
 
 
 def as_json(analysis: Analysis) -> dict[str, Any]:
-    r0, text = analysis.r0, notation_for(analysis.model)
+    text = notation_for(analysis.model)
     return {
         "time": analysis.time,
         "infected": analysis.infected,
-        "r0": {
-            "value": r0.value,
-            "expression": None if r0.expression is None else text(r0.expression),
-            "elasticities": r0.elasticities,
-            "reason": r0.reason or None,
-            "state": r0.state,
-            "F": equilibrium.matrix_text(r0.F, text),
-            "V": equilibrium.matrix_text(r0.V, text),
-            "parts": [{"infected": names, "value": value} for names, value in r0.parts.items()],
-        },
+        "r0": reproduction_number.as_json(analysis),
         "equilibria": [equilibrium.as_json(each, text) for each in analysis.equilibria],
         "equilibria_complete": analysis.equilibria_complete,
+        "region": [
+            {"condition": "{} <= {}".format(*map(text, sides(margin))), "stated": analysis.region.is_stated(margin)}
+            for margin in analysis.region.margins
+        ],
     }
 
 
@@ -102,7 +90,7 @@ def _whether_there_are_others(analysis: Analysis) -> str:
 
 def blocks(analysis: Analysis) -> Iterator[Block]:
     yield Heading("The basic reproduction number")
-    yield from reproduction(analysis)
+    yield from reproduction_number.blocks(analysis)
     yield Heading("Equilibria and local stability")
     yield from equilibria(analysis)
 
@@ -112,6 +100,11 @@ def equilibria(analysis: Analysis) -> Iterator[Block]:
     count = {0: "no non-negative equilibrium", 1: "one non-negative equilibrium"}.get(
         len(found), f"{len(found)} non-negative equilibria"
     )
+    if margins := analysis.region.margins:
+        math = Typesetter(analysis.model)
+        conditions = joined(formula("{} ≤ {}", *map(math, sides(margin))) for margin in margins)
+        source = ", which is inferred from the rates," if not analysis.region.stated else ""
+        yield Paragraph(say(f"Only states in the region {{}}{source} are considered.", conditions))
     if analysis.equilibria_complete:
         totals = ", for its conserved totals" if any(each.conserved for each in found) else ""
         yield Paragraph(f"Exact elimination shows that the model has {count}{totals}.")
@@ -139,73 +132,7 @@ def _states_table(analysis: Analysis) -> Table:
     return Table("The equilibria.", header, rows, "l" + "r" * len(shown))
 
 
-def reproduction(analysis: Analysis, with_elasticities: bool = True) -> Iterator[Block]:
-    math = Typesetter(analysis.model, starred=analysis.model.names)
-    r0, plain = analysis.r0, Typesetter(analysis.model)
-    verb = "compartment is" if len(analysis.infected) == 1 else "compartments that sustain the infection are"
-    opening = say(
-        f"The {'infected ' * (len(analysis.infected) == 1)}{verb} {{}}.",
-        joined(map(plain, analysis.infected)),
-    )
-    if r0.value is None:
-        yield Paragraph(say("{} The model has no {}: {}.", opening, R0, r0.reason))
-        return
-    if r0.F is not None and r0.V is not None and r0.F.rows <= _LARGEST_MATRIX:
-        yield Paragraph(
-            say("{} At the disease-free state, the new infections and the transitions among them are", opening)
-        )
-        yield Equations(
-            [Equation(Math(name, name), [math.matrix(m.tolist())]) for name, m in (("F", r0.F), ("V", r0.V))]
-        )
-        held = [name for name in analysis.model.names if name in names_in(*r0.F, *r0.V)]
-        values = joined(formula("{} = {}", math(name), figure(r0.state[name])) for name in held)
-        opening = say("with {}.", values) if held else ()
-    yield Paragraph(
-        say(
-            "{}" + (" " if opening else "") + "The spectral radius of the next-generation matrix {} is",
-            opening,
-            Math("F V^-1", "FV^{-1}"),
-        )
-    )
-    closed = (
-        []
-        if r0.expression is None or isinstance(r0.expression, sympy.Rational)
-        else [plain.equation(R0, r0.expression)]
-    )
-    yield Equations([*closed, Equation(Math("", "") if closed else R0, [figure(r0.value, 10)])])
-    if r0.expression is None:
-        yield Paragraph("No closed form was found.")
-    if len(r0.parts) > 1:
-        parts = joined(
-            say("{} for {}", figure(value), joined(map(plain, names), most=4)) for names, value in r0.parts.items()
-        )
-        yield Paragraph(say("It is the largest of {}.", parts))
-    acting = sorted(((name, value) for name, value in r0.elasticities.items() if value), key=lambda item: -abs(item[1]))
-    if acting and with_elasticities:
-        cut = (
-            f" The largest {_MOST_ELASTICITIES} of {len(acting)} are shown." if len(acting) > _MOST_ELASTICITIES else ""
-        )
-        rows = [[plain(name), figure(value)] for name, value in acting[:_MOST_ELASTICITIES]]
-        yield Table(
-            say("Elasticities: the change of {} in percent for a rise of 1%." + cut, R0),
-            ["parameter", "elasticity"],
-            rows,
-            "lr",
-        )
-        yield Figure(
-            "elasticities",
-            say("The elasticities of {}.", R0),
-            partial(_draw_elasticities, analysis),
-        )
-
-
 def _draw_roots(analysis: Analysis) -> matplotlib.figure.Figure:
     from epidyn._present.figures.analysis import roots
 
     return roots(analysis)
-
-
-def _draw_elasticities(analysis: Analysis) -> matplotlib.figure.Figure:
-    from epidyn._present.figures.analysis import elasticities
-
-    return elasticities(analysis)

@@ -39,6 +39,10 @@ def as_json(found: Bifurcation) -> dict[str, Any]:
     text = notation_for(found.model)
     return {
         **{key: getattr(found, key) for key in ("parameter", "range", "threshold", "direction", "a", "b")},
+        **{
+            key: getattr(found, key)
+            for key in ("thresholds", "thresholds_complete", "branches_complete", "searched_at")
+        },
         "formulas": {key: text(value) for key, value in found.formulas.items()},
         "points": [asdict(point) for point in found.points],
         "branches": [asdict(branch) for branch in found.branches],
@@ -74,21 +78,49 @@ def findings(found: Bifurcation) -> Iterator[Text]:
 
 def blocks(found: Bifurcation) -> Iterator[Block]:
     math = Typesetter(found.model, starred=found.model.names)
-    name, span = math(found.parameter), [figure(limit) for limit in found.range]
-    which = "The equilibria that were found were" if _warns(found, "incomplete") else "Every equilibrium was"
-    opening = say(f"{which} followed for {{}} from {{}} to {{}}.", name, *span)
+    name = math(found.parameter)
+    opening = _what_was_followed(found, name)
     if found.threshold is None:
-        verb = "was not found to" if _warns(found, "incomplete") else "does not"
-        yield Paragraph(say(f"{{}} {{}} {verb} cross 1 in this range.", opening, R0))
+        yield Paragraph(say("{} {}", opening, _without_a_threshold(found)))
     else:
         yield Paragraph(say("{} {} is 1 at the threshold", opening, R0))
         yield from _coefficients(found, math, name)
+        if len(found.thresholds) > 1 or not found.thresholds_complete:
+            yield Paragraph(_all_thresholds(found, name))
     if found.points:
         yield _points_table(found, name)
     else:
         yield Paragraph("No change of stability was found, in steps of about a hundredth of the range.")
     if found.branches:
         yield Figure(f"bifurcation-{found.parameter}", say("The equilibria against {}.", name), found.plot)
+
+
+def _what_was_followed(found: Bifurcation, name: Math) -> Text:
+    span = say("{} from {} to {}", name, *map(figure, found.range))
+    if found.branches_complete:
+        return say("Every equilibrium was followed for {}.", span)
+    return say(
+        f"The equilibria that were found at {len(found.searched_at)} values were followed for {{}}. "
+        "A branch that lies wholly between two of those values would be missed.",
+        span,
+    )
+
+
+def _without_a_threshold(found: Bifurcation) -> Text:
+    if found.thresholds:
+        return say("{} is 1 at {}, but was not found to cross 1.", R0, joined(map(figure, found.thresholds)))
+    if found.thresholds_complete:
+        return say("{} does not cross 1 in this range.", R0)
+    return say("No value was found at which {} crosses 1.", R0)
+
+
+def _all_thresholds(found: Bifurcation, name: Math) -> Text:
+    values = joined(figure(value, 9) for value in found.thresholds)
+    if found.thresholds_complete:
+        return say("In this range {} is 1 where {} is {}, and nowhere else.", R0, name, values)
+    if len(found.thresholds) == 1:
+        return "The steps along the branch found no other threshold."
+    return say("The steps along the branch found {} to be 1 where {} is {}.", R0, name, values)
 
 
 def _points_table(found: Bifurcation, name: Math) -> Table:

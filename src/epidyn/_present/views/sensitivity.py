@@ -28,6 +28,7 @@ def as_json(found: Sensitivity) -> dict[str, Any]:
         "formulas": {name: text(each) for name, each in found.formulas.items()},
         "curves": found.curves,
         "to_threshold": found.to_threshold,
+        "to_threshold_complete": found.to_threshold_complete,
     }
 
 
@@ -122,7 +123,7 @@ def _elasticity_table(found: Sensitivity, names: list[str], measure: Text, math:
 
     def goal(name: str) -> list[Text]:
         if (value := found.to_threshold.get(name)) is None:
-            return ["none", ""]
+            return ["none" if found.to_threshold_complete.get(name) else "none found", ""]
         ratio = value / values[name]
         return [figure(value), f"{ratio - 1:+.1%}" if ratio < 10 else say("×{}", figure(ratio, 3))]
 
