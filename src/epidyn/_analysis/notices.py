@@ -40,6 +40,12 @@ def infection_notices(infection: Infection) -> Iterator[Notice]:
             f"{_listed(field, infection.passed_over)}, which can grow in a like way, as a host or a predator does. "
             "Add an 'infected:' line to say which is meant.",
         )
+    if not infection.by_contact:
+        yield Notice(
+            "no-contact",
+            f"No contact with a susceptible class was found. {_listed(field, infection.groups)} is taken for the "
+            "infection since it breeds, and its breeding for the new infections. An 'infected:' line overrides that.",
+        )
     yield from _stage_notices(infection)
     start = field.values | numbers(infection, field.initial)
     if not region_of(field).holds(start):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -16,7 +15,7 @@ from epidyn._dynamics.field import Field
 from epidyn._dynamics.remainders import Occurrence, restored
 from epidyn._dynamics.slopes import GrossEvaluator
 from epidyn._model.expressions import ONE, Expr, names_in, symbol
-from epidyn._model.transfers import TermSplitter, Transfer
+from epidyn._model.transfers import TermSplitter, Transfer, summed
 
 _ROUNDING = 1e-9
 _TRIALS = 400
@@ -53,20 +52,33 @@ def sides(margin: Expr) -> tuple[Expr, Expr]:
 
 
 def region_of(field: Field) -> Region:
-    """A margin is inferred only if the run starts inside it, and trials find no place where the rates lead out."""
     if field not in _known:
         stated = tuple(dict.fromkeys(field.frozen(condition.margin) for condition in field.model.region))
-        start = field.values | {name: float(field.constant(value)) for name, value in field.initial.items()}
-        candidates = dict.fromkeys(
-            [*_hidden_compartments(field), *filter(partial(_bounds_at_any_rates, field), _proportions(field))]
-        )
-        kept = [margin for margin in candidates if margin not in stated and Region((margin,)).holds(start)]
-        while leaking := [
-            margin for margin in kept if _leaks(field, margin, Region(stated, tuple(kept)), field.values)
-        ]:
-            kept = [margin for margin in kept if margin not in leaking]
-        _known[field] = Region(stated, tuple(kept))
+        kept = _kept_by_runs(field, stated, [*_hidden_compartments(field), *_proportions(field)])
+        needed = [m for k, m in enumerate(kept) if not _is_implied(field, m, stated, kept[:k], kept[k + 1 :])]
+        _known[field] = Region(stated, tuple(needed))
     return _known[field]
+
+
+def _kept_by_runs(field: Field, stated: tuple[Expr, ...], candidates: list[Expr]) -> list[Expr]:
+    """The margins inside which the run starts, and where trials find no place at which the rates lead out."""
+    start = field.values | {name: float(field.constant(value)) for name, value in field.initial.items()}
+    kept = [margin for margin in dict.fromkeys(candidates) if Region((margin,)).holds(start)]
+    while leaking := [margin for margin in kept if _leaks(field, margin, Region(stated, tuple(kept)), field.values)]:
+        kept = [margin for margin in kept if margin not in leaking]
+    return kept
+
+
+def _is_implied(field: Field, margin: Expr, stated: tuple[Expr, ...], earlier: list[Expr], later: list[Expr]) -> bool:
+    """Whether another margin is nowhere larger. Of two that are equal the first is kept."""
+
+    def covers(wide: Expr, narrow: Expr) -> bool:
+        gaps = TermSplitter(field.states).by_shape(wide - narrow).values()
+        return all(field.constant(summed(gap)) >= 0 for gap in gaps)
+
+    return any(covers(margin, other) for other in (*stated, *earlier)) or any(
+        covers(margin, other) and not covers(other, margin) for other in later
+    )
 
 
 def _hidden_compartments(field: Field) -> Iterator[Expr]:
@@ -76,7 +88,7 @@ def _hidden_compartments(field: Field) -> Iterator[Expr]:
             # mu*(N - S) is births and deaths. It takes a return from a whole population to show a hidden class.
             if len(members) > 2 or (len(members) == 2 and _is_plain_total(field, gain.remainder)):
                 yield gain.remainder
-        elif not _only_slows_a_host(field, gain):
+        elif not (_only_slows_a_host(field, gain) or _is_a_capacity(field, gain)):
             yield gain.remainder
 
 
@@ -95,6 +107,14 @@ def _only_slows_a_host(field: Field, gain: Occurrence) -> bool:
     return gain.cofactor.has(symbol(gain.compartment)) and any(members in caught for members in lost)
 
 
+def _is_a_capacity(field: Field, gain: Occurrence) -> bool:
+    """As in r*N*(1 - N/K), with no death rate apart from it."""
+    own = symbol(gain.compartment)
+    alone = names_in(gain.remainder, gain.cofactor).intersection(field.names) == {gain.compartment}
+    dies = any((each.source, each.shape) == (gain.compartment, own) for each in field.transfers)
+    return alone and not dies and ONE not in gain.remainder.args
+
+
 def _members(field: Field, transfer: Transfer) -> set[Expr]:
     return set(sympy.Mul.make_args(transfer.shape)).intersection(field.states)
 
@@ -109,7 +129,9 @@ def _proportions(field: Field) -> Iterator[Expr]:
         births = {product: weight for product, weight in change.get(ONE, {}).items() if weight > 0}
         losses = [change.get(symbol(name), {}) for name in members]
         if births and any(all(loss.get(product) == -weight for product, weight in births.items()) for loss in losses):
-            yield 1 - sympy.Add(*map(symbol, members))
+            margin = 1 - sympy.Add(*map(symbol, members))
+            if _bounds_at_any_rates(field, margin):
+                yield margin
 
 
 def _bounds_at_any_rates(field: Field, margin: Expr) -> bool:
@@ -121,7 +143,8 @@ def _bounds_at_any_rates(field: Field, margin: Expr) -> bool:
 
 def _leaks(field: Field, margin: Expr, region: Region, parameters: dict[str, Any]) -> bool:
     """Whether the margin falls at one of many points of the region at which it is zero."""
-    slopes = {name: margin.diff(symbol(name)) for name in field.names if margin.has(symbol(name))}
+    terms = TermSplitter(field.states).by_shape(margin)
+    slopes = {shape.name: summed(coefficient) for shape, coefficient in terms.items() if shape.is_Symbol}
     values = parameters | _on_the_wall(field, margin, {name: float(field.constant(s)) for name, s in slopes.items()})
     gross = GrossEvaluator(values)
     changes = [slope * field.rates[name] for name, slope in slopes.items()]

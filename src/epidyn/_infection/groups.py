@@ -23,6 +23,7 @@ class Choice:
     groups: list[Group]
     passed_over: Sequence[Group] = ()
     """Those that might be the infection instead, or as well."""
+    by_contact: bool = True
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def choose(field: Field, gains: list[Gain]) -> Choice:
         choice = _by_contact(field, gains, candidates, [*closed, *fed], frozenset().union(*unsupplied))
         if choice.groups:
             return Choice([_without_bystanders(gains, group) for group in choice.groups], choice.passed_over)
-    return Choice(_by_production(gains, unsupplied))
+    return Choice(_by_production(gains, unsupplied), by_contact=False)
 
 
 def _candidates(field: Field, gains: list[Gain], groups: list[Group]) -> list[_Candidate]:
@@ -123,7 +124,7 @@ def _by_contact(
 
 
 def _is_host_of(field: Field, host: _Candidate, rival: _Candidate) -> bool:
-    if host.converts or host.members & rival.members:
+    if host.converts or host.members & rival.members or _are_strains(field, host, rival):
         return False
     if host.donors:
         return rival.converts and any(gain.donor in host.members for gain in rival.contacts)
@@ -131,6 +132,20 @@ def _is_host_of(field: Field, host: _Candidate, rival: _Candidate) -> bool:
         return True
     needs = [need for gain in rival.contacts if gain.draws_on_a_class for need in gain.needs]
     return any(need <= host.members for need in needs) and not _is_a_share(field, host)
+
+
+def _are_strains(field: Field, one: _Candidate, other: _Candidate) -> bool:
+    """Two that fill one remainder are strains, or a host and its infected offspring. A host starts as the majority."""
+    start = field.at({name: field.constant(value) for name, value in field.initial.items()})
+    size = sum(start(symbol(name)) for name in one.members)
+    roomy = any(start(remainder) > size for remainder in one.remainders & other.remainders)
+    parents = {f for t in field.transfers if t.target in one.members for f in _beside(t.shape, one.remainders)}
+    return roomy and not parents & set(map(symbol, other.members)) and _clears(field, one) and _clears(field, other)
+
+
+def _beside(shape: Expr, remainders: set[Expr]) -> set[Expr]:
+    factors = set(sympy.Mul.make_args(shape))
+    return factors if factors & remainders else set()
 
 
 def _feeds_on_the_infected(gains: list[Gain], candidate: _Candidate, candidates: list[_Candidate]) -> bool:
@@ -149,12 +164,17 @@ def _stands_aside(field: Field, candidate: _Candidate, candidates: list[_Candida
     """Beside a plain infection: a predator of a host that breeds, or a population that only crowds itself."""
     if candidate.donors:
         return not candidate.converts and candidate.donors <= breeding and any(other.converts for other in candidates)
+    if any(_are_strains(field, candidate, other) for other in candidates if other is not candidate):
+        return False
+    if not _clears(field, candidate) and any(_clears(field, other) for other in candidates):
+        return True
     return not _is_a_share(field, candidate) and any(other.donors or _is_a_share(field, other) for other in candidates)
 
 
 def _could_be_an_infection(field: Field, candidate: _Candidate, others: list[_Candidate]) -> bool:
     shared = any(candidate.remainders & other.remainders for other in others if other is not candidate)
-    return bool(candidate.donors) or _is_a_share(field, candidate) or (shared and _clears(field, candidate))
+    depletes = any(gain.donor for gain in candidate.contacts)
+    return depletes or _is_a_share(field, candidate) or (shared and _clears(field, candidate))
 
 
 def _is_a_share(field: Field, candidate: _Candidate) -> bool:
@@ -169,10 +189,14 @@ def _clears(field: Field, candidate: _Candidate) -> bool:
 
 def _without_bystanders(gains: list[Gain], group: Group) -> Group:
     """Those that act on the rest only through a product of two small terms have no part in the linear terms."""
-    linear = [gain for gain in gains if gain.target in group and sum(need <= group for need in gain.needs) <= 1]
+    linear = [gain for gain in gains if gain.target in group and not _is_of_second_order(gain, group)]
     graph = _influences(linear).subgraph(group)
     cores = [core for core in cycles(linear, frozenset()) if core <= group]
     return frozenset().union(*cores, *(networkx.ancestors(graph, min(core)) for core in cores)) or group
+
+
+def _is_of_second_order(gain: Gain, group: Group) -> bool:
+    return gain.is_dilution(group) or sum(need <= group for need in gain.needs) > 1
 
 
 def _by_production(gains: list[Gain], groups: list[Group]) -> list[Group]:

@@ -29,6 +29,8 @@ class Infection:
     """Why the model has no disease-free state, if it has none."""
     passed_over: tuple[Group, ...] = ()
     """What also sustains itself by contact, and was taken for a host or a predator."""
+    by_contact: bool = True
+    """False where the infected were told only by their breeding."""
 
     @property
     def donors(self) -> tuple[str, ...]:
@@ -82,7 +84,7 @@ def _infection_in(field: Field) -> Infection | None:
     new = new_infections(field, gains, members)
     groups = sorted(choice.groups, key=lambda group: min(map(field.names.index, group)))
     obstacle = _obstacle(field, gains, members, new)
-    return Infection(field, gains, tuple(groups), infected, new, obstacle, tuple(choice.passed_over))
+    return Infection(field, gains, tuple(groups), infected, new, obstacle, tuple(choice.passed_over), choice.by_contact)
 
 
 def _as_stated(gains: list[Gain], stated: Group) -> Choice:

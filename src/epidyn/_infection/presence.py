@@ -11,7 +11,7 @@ import sympy
 
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.remainders import is_remainder, whole_of
-from epidyn._model.expressions import ZERO, Expr, names_in, nodes
+from epidyn._model.expressions import ZERO, Expr, names_in, nodes, symbol
 from epidyn._model.transfers import Transfer
 
 Needs = tuple[frozenset[str], ...]
@@ -44,6 +44,11 @@ class Gain:
     @property
     def draws_on_a_class(self) -> bool:
         return self.donor is not None or self.remainder is not None
+
+    def is_dilution(self, infected: frozenset[str]) -> bool:
+        """As in delta*i*r: a share rises because others die. It vanishes from the linear terms."""
+        squared = self.transfer.shape == symbol(self.target) ** 2
+        return not self.draws_on_a_class and (squared or sum(need <= infected for need in self.needs) > 1)
 
     def is_active(self, present: set[str] | frozenset[str]) -> bool:
         return all(need & present for need in self.needs)

@@ -49,7 +49,7 @@ def _caused(field: Field, gains: list[Gain], infected: Group) -> list[Gain]:
     caused = [gain for gain in entering if any(need & infected for need in gain.needs)]
     if not any(gain.draws_on_a_class for gain in caused):
         return caused
-    return [gain for gain in caused if not _is_dilution(gain, infected) and not _eases_crowding(field, gain, caused)]
+    return [gain for gain in caused if not gain.is_dilution(infected) and not _eases_crowding(field, gain, caused)]
 
 
 def _is_taken_from(field: Field, gain: Gain, infected: Group) -> bool:
@@ -63,13 +63,6 @@ def _ends_a_stage(field: Field, transfer: Transfer) -> bool:
     return stage is not None and any(
         members == names_in(passage.shape).intersection(field.names) for passage in stage.passages
     )
-
-
-def _is_dilution(gain: Gain, infected: Group) -> bool:
-    """As in delta*i*r: a share rises because others die. It vanishes from the linear terms."""
-    shape = gain.transfer.shape
-    squared = shape.is_Pow and shape.base == symbol(gain.target) and shape.exp == 2
-    return not gain.draws_on_a_class and (squared or sum(need <= infected for need in gain.needs) > 1)
 
 
 def _eases_crowding(field: Field, gain: Gain, caused: list[Gain]) -> bool:

@@ -20,6 +20,7 @@ from epidyn._language.meaning import RESERVED, Calendar, Translator
 from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._model.expressions import Expr
+from epidyn._model.lookalikes import CAPUTO_HINT
 from epidyn._model.model import Model, input_names, output_names
 from epidyn._model.statements import Compartment, Definition, Event, Flow, Parameter
 from epidyn._model.validity import check_values
@@ -209,6 +210,8 @@ class _Reader:
     def _require_compartment(self, name: str, place: Place) -> None:
         if self._kinds.get(name) != "compartment":
             known = [other for other, kind in self._kinds.items() if kind == "compartment"]
+            if re.sub("^(α|ɑ|alpha)", "", name) in known:
+                raise InputError(f"'{name}' is not a compartment.", CAPUTO_HINT, place)
             usual = f"Declare it with its initial value: {name}(0) = ..."
             raise InputError(f"'{name}' is not a compartment.", suggestion(name, known, usual), place)
 

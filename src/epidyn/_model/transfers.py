@@ -121,18 +121,28 @@ def find_transfers(rates: Mapping[str, Expr], states: Iterable[Expr], value: Cal
     splitter = TermSplitter(states)
     mentioned = {node.name for node in nodes(rates.values()) if node.is_Symbol}
     by_shape: dict[Expr, dict[str, Coefficient]] = defaultdict(dict)
+    produced = set()
     # A running total copies a flow. Serving it last leaves the flow to the compartment that receives it.
     for name in sorted(rates, key=lambda name: name not in mentioned):
-        for shape, coefficient in splitter.by_shape(rates[name]).items():
+        terms = splitter.by_shape(rates[name])
+        for shape, coefficient in terms.items():
             by_shape[shape][name] = coefficient
+        if _is_produced(name, terms):
+            produced.add(name)
     transfers = []
     for shape, coefficients in by_shape.items():
         spend(100)
         if value(shape) < 0:
             shape = -shape
             coefficients = {n: {p: -w for p, w in c.items()} for n, c in coefficients.items()}
-        transfers += _match(shape, coefficients, value)
+        transfers += _match(shape, coefficients, value, produced)
     return transfers
+
+
+def _is_produced(name: str, terms: dict[Expr, Coefficient]) -> bool:
+    """Whether a compartment has gains, and owes them all to others."""
+    gains = [shape for shape, coefficient in terms.items() if any(weight > 0 for weight in coefficient.values())]
+    return bool(gains) and not any(shape == ONE or shape.has(sympy.Symbol(name)) for shape in gains)
 
 
 def _gains_and_losses(
@@ -150,7 +160,9 @@ def _gains_and_losses(
     return gains, losses
 
 
-def _match(shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[Expr], float]) -> list[Transfer]:
+def _match(
+    shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[Expr], float], produced: set[str]
+) -> list[Transfer]:
     def size(coefficient: Coefficient) -> float:
         return sum(float(weight) * value(product) for product, weight in coefficient.items())
 
@@ -166,11 +178,12 @@ def _match(shape: Expr, coefficients: dict[str, Coefficient], value: Callable[[E
         return named and size(gain) <= size(losses[source]) * (1 + 1e-12)
 
     moved: dict[tuple[str | None, str | None], Coefficient] = defaultdict(dict)
-    sources = sorted(losses, key=lambda name: name not in holders)
+    # Where both partners of a contact are used up, as cells and virus are, it is the cell that moves on.
+    sources = sorted(losses, key=lambda name: (name not in holders, name in produced))
     for target, gain in gains:
         source = next((s for s in sources if s != target and covers(s, gain)), None)
         if source:
             add_to(losses[source], gain, -1)
         add_to(moved[source, target], gain)
-    moved.update({(source, None): loss for source, loss in losses.items() if loss})
+    moved.update({(source, None): losses[source] for source in sources if losses[source]})
     return [Transfer(source, target, summed(c), shape) for (source, target), c in moved.items()]

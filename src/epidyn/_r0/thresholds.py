@@ -108,14 +108,13 @@ def _scanned(r0: R0Function, name: str, limits: Limits) -> list[float]:
     own = r0.field.values[name]
     even = np.linspace(*limits, 101) if math.isfinite(limits[1] - limits[0]) else [0.0]
     grids = [np.unique(np.clip(np.concatenate([own * _FACTORS, even]), *limits))]
-    points = 401 if r0.is_fast else 5
     found = []
     while grids:
         grid = grids.pop()
         surplus = r0({name: grid}) - 1
         for k in np.flatnonzero((surplus[:-1] * surplus[1:] <= 0) & (surplus[:-1] != surplus[1:]))[:_MOST_CONFIRMED]:
             if grid[k + 1] - grid[k] > 1e-6 * max(abs(grid[k + 1]), 1e-9 * abs(own)):
-                grids.append(np.linspace(grid[k], grid[k + 1], points))
+                grids.append(np.linspace(grid[k], grid[k + 1], 17))
             elif abs(surplus[k] - surplus[k + 1]) < 1e-3:  # otherwise R0 jumps over 1
                 found.append(float(grid[k] + (grid[k + 1] - grid[k]) * surplus[k] / (surplus[k] - surplus[k + 1])))
     return sorted({float(f"{value:.12g}") for value in found})
