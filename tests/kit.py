@@ -14,6 +14,9 @@ import pytest
 
 import epidyn
 from epidyn._cli.main import main
+from epidyn._dynamics.field import Field
+from epidyn._infection.inference import find_infection
+from epidyn._r0.many_draws import r0_at
 
 ROOT = Path(__file__).parent.parent
 MODELS = ROOT / "tests" / "models"
@@ -34,6 +37,11 @@ def open_sir(incidence="beta*S*I", more=""):
         f"L=10; mu=0.02; g=0.1; beta=0.001; {more}; S(0)=490; I(0)=10; R(0)=0;"
         f"S' = L - {incidence} - mu*S; I' = {incidence} - (g + mu)*I; R' = g*I - mu*R"
     )
+
+
+def infected_and_r0(subject):
+    """Without the rest of an analysis, which takes far longer."""
+    return set(find_infection(Field(subject)).infected), r0_at(subject, {})
 
 
 def codes(result):

@@ -156,10 +156,11 @@ def proportions(model, _):
 
 
 def reduce_through_the_total(model, _):
-    """Without the first compartment, which is a constant total less the others."""
-    if model.equations.lags or (total := _constant_total(model)) is None or model.names[0] in (model.infected or ()):
+    """Without the largest compartment, which is a constant total less the others."""
+    if model.equations.lags or (total := _constant_total(model)) is None:
         return None
-    first, *others = model.names
+    first = max(model.names, key=lambda name: model.equations.constant_values()[f"{name}(0)"])
+    others = [name for name in model.names if name != first]
     rest = {symbol(first): total - sympy.Add(*map(symbol, others))}
     rest |= {symbol(name): value for name, value in model.equations.initial_values().items()}
     rates = {name: model.equations.rates[name].xreplace(rest) for name in others}
