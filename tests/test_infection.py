@@ -167,6 +167,55 @@ KINDS = {
         "i",
         2,
     ),
+    "a rate that is a multiple of the losses": (
+        "m=0.1; g=1; b=3*(m+g); f=1; w=1; I(0)=0.1; V(0)=0.1; I' = b*(1-I-V)*I - (m+g)*I; V' = f*(1-I-V)-w*V",
+        "I",
+        1.5,
+    ),
+    "a count of all cases": (
+        "b=2; g=1; I(0)=1; C(0)=1; N=100; I' = b*(N-C)*I/N-g*I; C' = b*(N-C)*I/N",
+        "I",
+        2,
+    ),
+    "a logistic total beside its parts": (
+        "r=1; K=100; m=0.1; b=2; g=1; a=0.2; S(0)=99; I(0)=1; N(0)=100; S' = r*N*(1-N/K)+m*N-b*S*I/N-m*S;"
+        "I' = b*S*I/N-(g+m+a)*I; N' = r*N*(1-N/K)-a*I",
+        "I",
+        2 / 1.3,
+    ),
+    "reduced, with relapse": (
+        "m=0.1; b=1; g=0.2; a=0.3; S(0)=0.1; Q(0)=0; S' = b*(1-S-Q)*S-(m+g)*S+a*S*Q; Q' = g*S-m*Q-a*S*Q",
+        "S",
+        1 / 0.3,
+    ),
+    "a Gompertz host": (
+        "r=1; K=10; b=0.2; d=1; S(0)=5; I(0)=1; S' = r*S*log(K/S)-b*S*I; I' = b*S*I-d*I",
+        "I",
+        2,
+    ),
+    "two groups, reduced": (
+        "a=1; b=2; c=3; d=1; g=1; N1=10; N2=20; X(0)=1; Y(0)=1; X' = (N1-X)*(a*X/N1+b*Y/N2) - g*X;"
+        "Y' = (N2-Y)*(c*X/N1+d*Y/N2) - g*Y",
+        "X Y",
+        1 + 6**0.5,
+    ),
+    "a predator that crowds itself": (
+        "r=1; K=10; b=0.3; d=1; a=0.2; h=1; s=0.5; S(0)=9; I(0)=1; P(0)=1; S' = r*S*(1-(S+I)/K)-b*S*I;"
+        "I' = b*S*I-d*I-a*I*P; P' = s*P*(1-P/(h+I))",
+        "I",
+        2.5,
+    ),
+    "reduced, with a lag": (
+        "b=2; g=1; T=1; I(0)=0.1; R(0)=0; w=0.2; I' = b*(1-I(t-T)-R(t-T))*I(t-T) - g*I; R' = g*I - w*R",
+        "I",
+        2,
+    ),
+    "a game of vaccination": (
+        "m=0.1; b=3; g=1; k=1; w=5; S(0)=0.5; I(0)=0.1; x(0)=0.2; S' = m*(1-x)-b*S*I-m*S; I' = b*S*I-(g+m)*I;"
+        "x' = k*x*(1-x)*(w*I-1)",
+        "I",
+        3 / 1.1,
+    ),
     "a fixed infectious period": (
         "b=0.002; T=5; S(0)=100; I(0)=0; R(0)=0; f=b*S*I; S' = -f; I' = f - f(t - T); R' = f(t - T)",
         "I",

@@ -114,9 +114,10 @@ def _far_start(infection: Infection, disease_free: DiseaseFree, r0: float) -> It
 def disease_free_notices(infection: Infection, disease_free: DiseaseFree) -> Iterator[Notice]:
     field, balance = infection.field, disease_free.balance
     if balance is None:
+        verb = "was not found to" if disease_free.found.doubt else "does not"
         yield Notice(
             "no-disease-free-equilibrium",
-            "Without infection the population does not come to rest. "
+            f"Without infection the population {verb} come to rest. "
             "R0 is taken at the initial state, with the infected returned to the susceptible.",
         )
         return

@@ -59,12 +59,14 @@ def restored(rates: tuple[tuple[str, Expr], ...], states: tuple[Expr, ...]) -> R
     terms = {name: search.splitter.terms(search.marked(name, rate)) for name, rate in rates}
     found = [each for name in terms for each in search.occurrences(name, terms[name])]
     gains = [each for each in found if each.is_gain]
-    contacts = {each.remainder for each in gains if search.varies(each.cofactor)}
+    known = [each.remainder for each in (*search.written, *gains)]
+    contacts = {each.remainder for each in (*search.written, *gains) if each.is_gain and search.varies(each.cofactor)}
     for each in found:
         if each.remainder in contacts and search.varies(each.cofactor):
             for product in each.terms:
                 del terms[each.compartment][product]
-            terms[each.compartment][each.cofactor * search.named(each.remainder)] = ONE
+            widest = _widest(each.remainder, known)
+            terms[each.compartment][each.cofactor * (search.named(widest) + (each.remainder - widest))] = ONE
     if not search.symbols:
         return Restored(dict(rates), {}, tuple(gains))
     meanings = {name: remainder for remainder, name in search.symbols.items()}
@@ -73,6 +75,12 @@ def restored(rates: tuple[tuple[str, Expr], ...], states: tuple[Expr, ...]) -> R
         meanings,
         (*(each for each in search.written if each.is_gain), *gains),
     )
+
+
+def _widest(remainder: Expr, known: list[Expr]) -> Expr:
+    """Added up, 3*g*(1 - I)*I - g*I shows the factor 2/3 - I. Another equation may still show the whole."""
+    alike = [other for other in known if (other - remainder).is_number]
+    return max([remainder, *alike], key=lambda other: other - remainder)
 
 
 def is_remainder(factor: Expr, varies: Callable[[Expr], bool]) -> bool:
@@ -129,9 +137,10 @@ class _Search:
                 return None if node.is_Add else node
             for factor in filter(self._is_plain_remainder, node.args):
                 cofactor = sympy.Mul(*(other for other in node.args if other is not factor))
-                if self._is_a_bare_contact(cofactor) and not self._depletes_the_whole(factor, cofactor):
-                    self.written.append(Occurrence(name, factor, cofactor, not cofactor.could_extract_minus_sign()))
-                    return cofactor * self.named(factor)
+                if self.varies(cofactor) and not self._depletes_the_whole(factor, cofactor):
+                    remainder, scale = self._normalised(factor)
+                    self.written.append(Occurrence(name, remainder, cofactor, not cofactor.could_extract_minus_sign()))
+                    return scale * cofactor * self.named(remainder)
             return None
 
         return rewriter(rule)(rate)
@@ -140,9 +149,6 @@ class _Search:
         return is_remainder(factor, self.varies) and all(
             weight.is_number for part, weight in _linear(factor, self.varies).items() if part != ONE
         )
-
-    def _is_a_bare_contact(self, cofactor: Expr) -> bool:
-        return self.varies(cofactor) and not all(map(self._rate_parameters, self.splitter.terms(cofactor)))
 
     def _rate_parameters(self, product: Expr) -> list[Expr]:
         """The constant factors above the line."""

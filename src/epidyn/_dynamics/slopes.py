@@ -182,6 +182,9 @@ class GrossEvaluator(Evaluator):
         self.net = Evaluator(values)
 
     def _compute(self, node: Expr) -> Any:
+        if isinstance(node, sympy.log):
+            # Near 1 a logarithm is a difference, though it is not written as one.
+            return np.abs(self.net(node)) + 1
         return super()._compute(node) if node.is_Add or node.is_Mul else np.abs(self.net(node))
 
 

@@ -67,6 +67,9 @@ def _touched(infection: Infection, moves: networkx.DiGraph) -> set[str]:
     """The infected, a latent stage of fixed length before them, and all that comes after."""
     first = set(infection.infected)
     first |= {name for name in infection.field.stages if first & set(moves.successors(name))} - set(infection.donors)
+    # A count of all cases so far, as in N - C, is filled by the same contacts.
+    shapes = {gain.transfer.shape for gain in infection.new if gain.remainder is not None}
+    first |= {gain.target for gain in infection.gains if gain.transfer.shape in shapes} - set(infection.donors)
     return first.union(*networkx.bfs_layers(moves, list(first)))
 
 
@@ -74,9 +77,18 @@ def _origins(infection: Infection, moves: networkx.DiGraph, after: set[str], siz
     origins: set[str] = set()
     for population in networkx.weakly_connected_components(moves):
         donors = [name for name in infection.donors if name in population]
-        # Where immunity wanes, even the susceptible lie downstream of infection.
-        origins.update([name for name in donors if name not in after] or sorted(donors, key=size.__getitem__)[-1:])
+        if upstream := [name for name in donors if name not in after]:
+            origins.update(upstream)
+        elif not _comes_from_a_remainder(infection, population):
+            # Where immunity wanes, even the susceptible lie downstream of infection.
+            origins.update(sorted(donors, key=size.__getitem__)[-1:])
     return origins
+
+
+def _comes_from_a_remainder(infection: Infection, population: set[str]) -> bool:
+    """Whether the susceptible are left out, so that those at risk in the model are all former cases."""
+    drawing = {gain.target for gain in infection.gains if gain.remainder is not None and gain.target in population}
+    return bool(drawing) and not drawing.intersection(infection.donors)
 
 
 def _send_home(field: Field, start: dict[str, Expr], name: str, homes: list[str]) -> None:

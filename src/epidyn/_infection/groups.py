@@ -117,7 +117,7 @@ def _by_contact(
 ) -> Choice:
     hosts = [each for each in candidates if any(_is_host_of(field, each, rival) for rival in rivals)]
     others = [each for each in candidates if each not in hosts]
-    primary = [each for each in others if not _feeds_on_the_infected(gains, each, others)]
+    primary = [each for each in others if not _feeds_on_the_infected(field, gains, each, others)]
     aside = [each for each in primary if _stands_aside(field, each, primary, breeding)]
     doubtful = [each for each in (*hosts, *aside) if _could_be_an_infection(field, each, others)]
     return Choice([each.members for each in primary if each not in aside], [each.members for each in doubtful])
@@ -128,8 +128,10 @@ def _is_host_of(field: Field, host: _Candidate, rival: _Candidate) -> bool:
         return False
     if host.donors:
         return rival.converts and any(gain.donor in host.members for gain in rival.contacts)
-    if any({gain.donor, gain.whole} & host.members for gain in rival.contacts):
+    if any(gain.whole in host.members for gain in rival.contacts):
         return True
+    if any(gain.donor in host.members for gain in rival.contacts):
+        return rival.converts or not _is_a_share(field, host)
     needs = [need for gain in rival.contacts if gain.draws_on_a_class for need in gain.needs]
     return any(need <= host.members for need in needs) and not _is_a_share(field, host)
 
@@ -148,9 +150,14 @@ def _beside(shape: Expr, remainders: set[Expr]) -> set[Expr]:
     return factors if factors & remainders else set()
 
 
-def _feeds_on_the_infected(gains: list[Gain], candidate: _Candidate, candidates: list[_Candidate]) -> bool:
+def _feeds_on_the_infected(
+    field: Field, gains: list[Gain], candidate: _Candidate, candidates: list[_Candidate]
+) -> bool:
     """As an immune response does, or a predator that takes only the sick."""
-    sick = frozenset().union(*(_with_sequels(gains, other) for other in candidates if other is not candidate))
+    others = [other for other in candidates if other is not candidate and (other.donors or _clears(field, other))]
+    if candidate.converts:
+        others = [other for other in others if other.converts or _is_a_share(field, other)]
+    sick = frozenset().union(*(_with_sequels(gains, other) for other in others))
     return all(any(need <= sick - candidate.members for need in gain.needs) for gain in candidate.contacts)
 
 

@@ -69,7 +69,7 @@ class PartFinder:
             return Combination.LARGEST, tuple(self._strain(*each, len(blocks) <= _MOST_PARTS) for each in blocks)
         block, value = blocks[0]
         for division in (self._by_source, self._by_susceptible, self._by_outcome):
-            routes = division(block)
+            routes = [route for route in division(block) if route.numbers[np.ix_(block, block)].any()]
             if 1 < len(routes) <= _MOST_PARTS and self._add_up(block, routes):
                 return Combination.SUM, tuple(self._part(block, route) for route in routes)
         if 1 < len(steps := list(self._steps(block))) <= _MOST_PARTS:
@@ -135,7 +135,7 @@ class PartFinder:
             routes.append(
                 _Route(donor, members, np.array([list(map(evaluate, row)) for row in symbols], float), symbols)
             )
-        return [route for route in routes if route.numbers.any()]
+        return routes
 
     def _steps(self, block: list[int]) -> Iterator[_Route]:
         """The cases of one kind that a case of another kind causes: the entries of the next-generation matrix."""
