@@ -19,7 +19,7 @@ from epidyn._model.expressions import Expr
 Limits = tuple[float, float]
 
 _MOST_INTERVALS = 6000
-_NARROW = 1e-9
+_NARROW, _FARTHEST = 1e-9, 1e12
 _FUNCTIONS = {sympy.exp: "exp", sympy.log: "log", sympy.sin: "sin", sympy.cos: "cos", sympy.tanh: "tanh"}
 
 
@@ -44,11 +44,14 @@ def _of_a_factor(ring: Ring, poly: Poly, variable: Expr, limits: Limits, value: 
     if one_signed and limits[0] >= 0 and all(is_positive(ring.generators[index], variable) for index in held):
         return Zeros([0.0] if poly == ring.quotient(variable).top else [], True)
     if len(held) == 1 and (inverse := _inverse(ring.generators[held[0]], variable, value)):
-        weights = [c.leading_coefficient() if len(c) else 0 for c in ring.coefficients(poly, held[0])]
-        ring.budget.spend(20 * len(weights) ** 3)
-        roots = [float(root.real) for root, _ in flint.fmpq_poly(weights).complex_roots() if root.imag.is_zero()]
-        return Zeros(list(map(inverse, roots)), True)
+        return Zeros(list(map(inverse, _real_roots(ring, poly, held[0]))), True)
     return _by_bisection(_enclosure(ring.expression(poly), variable, value), limits)
+
+
+def _real_roots(ring: Ring, poly: Poly, index: int) -> list[float]:
+    weights = [c.leading_coefficient() if len(c) else 0 for c in ring.coefficients(poly, index)]
+    ring.budget.spend(20 * len(weights) ** 3)
+    return [float(root.real) for root, _ in flint.fmpq_poly(weights).complex_roots() if root.imag.is_zero()]
 
 
 def is_positive(generator: Expr, variable: Expr) -> bool:
@@ -99,8 +102,16 @@ def _whole_power(ball: Any, power: int) -> Any:
 
 
 def _by_bisection(function: Callable[[Any], Any], limits: Limits) -> Zeros:
-    """Discards each interval on which the function is surely not zero, and looks for a change of sign in the rest."""
-    low, high = (max(-1e12, min(limit, 1e12)) for limit in limits)
+    """A zero at the very end of the range is passed over: a rate is often undefined there."""
+    low, high = (max(-_FARTHEST, min(limit, _FARTHEST)) for limit in limits)
+    suspects, finished = _suspects(function, low, high)
+    roots = [_root_in(function, left, right) for left, right in suspects if left > low and right < high]
+    settled = finished and None not in roots and (low, high) == limits
+    return Zeros([root for root in roots if root is not None], settled)
+
+
+def _suspects(function: Callable[[Any], Any], low: float, high: float) -> tuple[list[Limits], bool]:
+    """The narrow intervals on which the function may be zero, and whether all the rest has been ruled out."""
     floor = _NARROW * min(high - low, 1.0)
     waiting, suspects = [(low, high)], list[Limits]()
     for _ in range(_MOST_INTERVALS):
@@ -116,9 +127,7 @@ def _by_bisection(function: Callable[[Any], Any], limits: Limits) -> Zeros:
             suspects[-1] = (suspects[-1][0], right)
         else:
             suspects.append((left, right))
-    roots = [_root_in(function, *suspect) for suspect in suspects if suspect[0] > low and suspect[1] < high]
-    settled = not waiting and None not in roots and (low, high) == limits
-    return Zeros([root for root in roots if root is not None], settled)
+    return suspects, not waiting
 
 
 def _root_in(function: Callable[[Any], Any], left: float, right: float) -> float | None:

@@ -5,19 +5,18 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epidyn._bifurcation.branches import BranchSearch, Traced, explore_around
-from epidyn._bifurcation.continuation import Point, PointKind, crossings
+from epidyn._bifurcation.branches import BranchSearch
 from epidyn._bifurcation.normal_form import Direction, normal_form
 from epidyn._bifurcation.normal_form_formulas import normal_form_formulas
+from epidyn._bifurcation.special_points import Branch, SpecialPoint, as_branch, distinct, points_of_each_round
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.formulas import state_formulas
-from epidyn._equilibria.search import EquilibriumKind
 from epidyn._errors import InputError
 from epidyn._limits import (
     OverLimit,
@@ -25,35 +24,17 @@ from epidyn._limits import (
     search_limit,
     share_of_limit,
 )
-from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.ranges import checked_range, with_order_parameter
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import reproduction_number, threshold_formula
-from epidyn._results import Fixed, Notice, Result, View, frozen
-from epidyn._stability.local import LocalVerdict
+from epidyn._results import Fixed, Notice, Result, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WORK = 3e7
-
-
-@dataclass(frozen=True)
-class SpecialPoint:
-    kind: PointKind
-    value: float
-    state: Mapping[str, float]
-    frequency: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    kind: EquilibriumKind
-    values: Array = field(repr=False)
-    state: Mapping[str, Array] = field(repr=False)
-    stability: tuple[LocalVerdict, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -173,34 +154,16 @@ def bifurcation(
     limits = checked_range(model, name, given)
     with search_limit(_WORK, budget):
         search = BranchSearch(model, name, limits, at)
-        points: list[SpecialPoint] = []
-        done: list[Traced] = []
-        try:
-            with share_of_limit(0.6):
-                search.explore()
-        except OverLimit as limit:
-            search.doubts.append(as_reason(limit))
-        result = Bifurcation(model, name, limits, search.infection.infected, (), (), ())
-        try:
-            result = _with_threshold(result, search)
-            while fresh := search.traced[len(done) :]:
-                found = [point for traced in fresh for point in _special_points(traced, search.infection.infected)]
-                points, done = points + found, done + fresh
-                explore_around(
-                    search, [p.value for p in _distinct(found, limits) if p.kind is PointKind.TRANSCRITICAL][:4]
-                )
-            result = _with_formulas(result, search)
-        except OverLimit as limit:
-            search.doubts.append(as_reason(limit))
+        result, points = _searched(Bifurcation(model, name, limits, search.infection.infected, (), (), ()), search)
     warnings = [*field_notices(model, search.infection.field), *result.warnings]
     if search.doubts:
         warnings.append(
             Notice("incomplete", f"Branches or points may be missing: {'; '.join(dict.fromkeys(search.doubts))}.")
         )
-    branches = tuple(_branch(traced) for traced in search.traced if len(traced.points) > 1)
+    branches = tuple(as_branch(traced) for traced in search.traced if len(traced.points) > 1)
     return replace(
         result,
-        points=tuple(_distinct(points, limits)),
+        points=tuple(distinct(points, limits)),
         branches=branches,
         warnings=tuple(warnings),
         branches_complete=search.exhaustive and not (search.unfollowed or search.doubts),
@@ -210,60 +173,22 @@ def bifurcation(
     )
 
 
-def _state(traced: Traced, position: Array) -> dict[str, float]:
-    values = traced.path.values(position)
-    return {name: values[name] for name in traced.path.field.names if name in traced.path.field.mentioned}
-
-
-def _special_points(traced: Traced, infected: Sequence[str]) -> Iterator[SpecialPoint]:
-    """Each is also put among the branch's points, so that the stable and unstable parts meet exactly."""
-    low, high = traced.path.limits
-    for crossing in list(crossings(traced.path, traced.points)):
-        # A model is often degenerate at the very end of a range, as where a rate is zero.
-        if min(crossing.position[-1] - low, high - crossing.position[-1]) < 1e-14 * (high - low):
-            continue
-        yield SpecialPoint(
-            crossing.kind,
-            float(crossing.position[-1]),
-            Fixed(_state(traced, crossing.position)),
-            crossing.frequency or None,
-        )
-        for k, (left, right) in enumerate(itertools.pairwise(traced.points)):
-            if traced.path.passes(left, right, crossing.position):
-                traced.points.insert(k + 1, Point(crossing.position, left.tangent, None))
-                break
-
-
-def _distinct(points: list[SpecialPoint], limits: tuple[float, float]) -> list[SpecialPoint]:
-    kept: list[SpecialPoint] = []
-    for point in sorted(points, key=lambda point: point.value):
-        close = (
-            other
-            for other in kept
-            if other.kind == point.kind
-            and math.isclose(other.value, point.value, rel_tol=1e-6, abs_tol=1e-12 * (limits[1] - limits[0]))
-        )
-        if not any(
-            np.allclose(
-                list(other.state.values()),
-                list(point.state.values()),
-                1e-3,
-                1e-4 * max(point.state.values(), default=0),
-            )
-            for other in close
-        ):
-            kept.append(point)
-    return kept
-
-
-def _branch(traced: Traced) -> Branch:
-    states = [_state(traced, point.position) for point in traced.points]
-    return Branch(
-        traced.kind,
-        frozen(np.array([point.value for point in traced.points])),
-        Fixed((name, frozen(np.array([state[name] for state in states]))) for name in states[0]),
-        tuple(LocalVerdict.from_count(point.unstable) for point in traced.points),
-    )
+def _searched(result: Bifurcation, search: BranchSearch) -> tuple[Bifurcation, list[SpecialPoint]]:
+    """What was found before a limit cut the search short is kept."""
+    points: list[SpecialPoint] = []
+    try:
+        with share_of_limit(0.6):
+            search.explore()
+    except OverLimit as limit:
+        search.doubts.append(as_reason(limit))
+    try:
+        result = _with_threshold(result, search)
+        for found in points_of_each_round(search):
+            points += found
+        result = _with_formulas(result, search)
+    except OverLimit as limit:
+        search.doubts.append(as_reason(limit))
+    return result, points
 
 
 def _thresholds(search: BranchSearch) -> list[dict[str, float]]:

@@ -72,7 +72,7 @@ class BranchSearch:
     def _turning_values(self) -> list[float] | None:
         field, infected = self.infection.field, self.infection.infected
         try:
-            values = turning_values(Balance(field), self.name, self.limits, infected)
+            values = turning_values(Balance(field), self.name, self.limits, infected if self.disease_free else ())
             if self.disease_free:
                 values += turning_values(Balance(field, infected, self.disease_free.start), self.name, self.limits)
         except GaveUp:

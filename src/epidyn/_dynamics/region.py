@@ -101,10 +101,15 @@ def _only_slows_a_host(field: Field, gain: Occurrence) -> bool:
     arrivals = [each for each in field.transfers if each.target == gain.compartment]
     if any(each.source and gain.remainder in sympy.Mul.make_args(each.shape) for each in arrivals):
         return True
+    return gain.cofactor.has(symbol(gain.compartment)) and _is_caught(field, gain.compartment)
+
+
+def _is_caught(field: Field, name: str) -> bool:
+    """Whether it loses by a contact through which another compartment gains."""
     contacts = [each for each in field.transfers if len(_members(field, each)) > 1]
-    lost = [_members(field, each) for each in contacts if each.source == gain.compartment]
-    caught = [_members(field, each) for each in contacts if each.target not in (None, gain.compartment)]
-    return gain.cofactor.has(symbol(gain.compartment)) and any(members in caught for members in lost)
+    lost = [_members(field, each) for each in contacts if each.source == name]
+    caught = [_members(field, each) for each in contacts if each.target not in (None, name)]
+    return any(members in caught for members in lost)
 
 
 def _is_a_capacity(field: Field, gain: Occurrence) -> bool:
@@ -120,18 +125,19 @@ def _members(field: Field, transfer: Transfer) -> set[Expr]:
 
 
 def _proportions(field: Field) -> Iterator[Expr]:
-    """A population is in proportions if it is born at the very rate at which each of its members is replaced."""
     moves = networkx.Graph((each.source, each.target) for each in field.transfers if each.source and each.target)
-    splitter = TermSplitter(field.states)
     for population in networkx.connected_components(moves):
         members = [name for name in field.names if name in population and name in field.mentioned]
-        change = splitter.by_shape(sympy.Add(*(field.rates[name] for name in members)))
-        births = {product: weight for product, weight in change.get(ONE, {}).items() if weight > 0}
-        losses = [change.get(symbol(name), {}) for name in members]
-        if births and any(all(loss.get(product) == -weight for product, weight in births.items()) for loss in losses):
-            margin = 1 - sympy.Add(*map(symbol, members))
-            if _bounds_at_any_rates(field, margin):
-                yield margin
+        margin = 1 - sympy.Add(*map(symbol, members))
+        if _is_born_as_replaced(field, members) and _bounds_at_any_rates(field, margin):
+            yield margin
+
+
+def _is_born_as_replaced(field: Field, members: list[str]) -> bool:
+    """A population is in proportions if it is born at the very rate at which its members are replaced."""
+    change = TermSplitter(field.states).by_shape(sympy.Add(*(field.rates[name] for name in members)))
+    deaths = {(product, -weight) for product, weight in change.get(ONE, {}).items() if weight > 0}
+    return bool(deaths) and any(deaths <= change.get(symbol(name), {}).items() for name in members)
 
 
 def _bounds_at_any_rates(field: Field, margin: Expr) -> bool:

@@ -58,23 +58,13 @@ def restored(rates: tuple[tuple[str, Expr], ...], states: tuple[Expr, ...]) -> R
     search = _Search(dict(rates), states)
     terms = {name: search.splitter.terms(search.marked(name, rate)) for name, rate in rates}
     found = [each for name in terms for each in search.occurrences(name, terms[name])]
-    gains = [each for each in found if each.is_gain]
-    known = [each.remainder for each in (*search.written, *gains)]
-    contacts = {each.remainder for each in (*search.written, *gains) if each.is_gain and search.varies(each.cofactor)}
-    for each in found:
-        if each.remainder in contacts and search.varies(each.cofactor):
-            for product in each.terms:
-                del terms[each.compartment][product]
-            widest = _widest(each.remainder, known)
-            terms[each.compartment][each.cofactor * (search.named(widest) + (each.remainder - widest))] = ONE
+    gains = tuple(each for each in (*search.written, *found) if each.is_gain)
+    for occurrence in found:
+        search.fold(occurrence, terms[occurrence.compartment], gains)
     if not search.symbols:
-        return Restored(dict(rates), {}, tuple(gains))
+        return Restored(dict(rates), {}, gains)
     meanings = {name: remainder for remainder, name in search.symbols.items()}
-    return Restored(
-        {name: summed(terms[name]) for name in terms},
-        meanings,
-        (*(each for each in search.written if each.is_gain), *gains),
-    )
+    return Restored({name: summed(terms[name]) for name in terms}, meanings, gains)
 
 
 def _widest(remainder: Expr, known: list[Expr]) -> Expr:
@@ -125,12 +115,21 @@ class _Search:
         self.written: list[Occurrence] = []
 
     def named(self, remainder: Expr) -> Expr:
-        if remainder not in self.symbols and len(self.symbols) == len(self._stand_ins):
-            return remainder
-        return self.symbols.setdefault(remainder, self._stand_ins[len(self.symbols) % len(self._stand_ins)])
+        if remainder not in self.symbols and len(self.symbols) < len(self._stand_ins):
+            self.symbols[remainder] = self._stand_ins[len(self.symbols)]
+        return self.symbols.get(remainder, remainder)
+
+    def fold(self, found: Occurrence, terms: Sum, gains: tuple[Occurrence, ...]) -> None:
+        """Put one term for those of an occurrence, if some compartment gains from this remainder by contact."""
+        contacts = [gain.remainder for gain in gains if self.varies(gain.cofactor)]
+        if found.remainder in contacts and self.varies(found.cofactor):
+            for product in found.terms:
+                del terms[product]
+            widest = _widest(found.remainder, [gain.remainder for gain in gains])
+            terms[found.cofactor * (self.named(widest) + (found.remainder - widest))] = ONE
 
     def marked(self, name: str, rate: Expr) -> Expr:
-        """Where rates are plain numbers, only the brackets as written can show a remainder: 3*(1 - I)*I - I."""
+        """The brackets as written come first: in 3*(1 - I)*I - I nothing else shows the remainder."""
 
         def rule(node: Expr) -> Expr | None:
             if not node.is_Mul:

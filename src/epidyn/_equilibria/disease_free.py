@@ -14,7 +14,7 @@ from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.exact_search import Found, exact_solutions
 from epidyn._equilibria.numerical_search import numerical_solutions
 from epidyn._infection.inference import Infection
-from epidyn._infection.presence import reachable
+from epidyn._infection.presence import Gain, reachable
 from epidyn._model.expressions import ZERO, Expr, symbol
 from epidyn._stability.local import LocalVerdict, stability_of
 
@@ -113,14 +113,7 @@ def find_disease_free(infection: Infection) -> DiseaseFree:
         balance = Balance(field, set(field.names) - support, start)
     except GaveUp as reason:
         return DiseaseFree(values, start, None, Found([], str(reason)))
-    try:
-        found = exact_solutions(balance)
-    except GaveUp as reason:
-        # What only drains away is left out of the second attempt.
-        supports = {support, reachable(gains, infection.donors) & support}
-        scale = sum(field.typical.values())
-        solutions = [s for each in sorted(supports, key=len) for s in numerical_solutions(balance, each, scale)]
-        found = Found(solutions, str(reason), exact=False)
+    found = _solutions(infection, balance, gains, support)
 
     def merit(state: dict[str, float]) -> tuple[bool, bool, float]:
         verdict = stability_of(field, state, balance.unknowns, len(balance.laws)).verdict
@@ -138,3 +131,14 @@ def find_disease_free(infection: Infection) -> DiseaseFree:
         if populated or attracts:
             return DiseaseFree(state, start, balance, found, attracts)
     return DiseaseFree(values, start, None, found)
+
+
+def _solutions(infection: Infection, balance: Balance, gains: list[Gain], support: frozenset[str]) -> Found:
+    try:
+        return exact_solutions(balance)
+    except GaveUp as reason:
+        # What only drains away is left out of the second attempt.
+        supports = {support, reachable(gains, infection.donors) & support}
+        scale = sum(infection.field.typical.values())
+        solutions = [s for each in sorted(supports, key=len) for s in numerical_solutions(balance, each, scale)]
+        return Found(solutions, str(reason), exact=False)

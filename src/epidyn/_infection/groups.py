@@ -39,6 +39,16 @@ class _Candidate:
     def remainders(self) -> set[Expr]:
         return {gain.remainder for gain in self.contacts if gain.remainder is not None}
 
+    def depletes(self, group: Group) -> bool:
+        return any(gain.donor in group for gain in self.contacts)
+
+    def is_part_of(self, group: Group) -> bool:
+        """As I is of N, in N - I."""
+        return any(gain.whole in group for gain in self.contacts)
+
+    def needs(self, group: Group) -> bool:
+        return any(need <= group for gain in self.contacts if gain.draws_on_a_class for need in gain.needs)
+
 
 def cycles(gains: list[Gain], supplied: Group) -> list[Group]:
     """The sets within which each compartment leads to every other. A contact leads from its catalyst alone."""
@@ -68,16 +78,16 @@ def choose(field: Field, gains: list[Gain]) -> Choice:
 
 
 def _candidates(field: Field, gains: list[Gain], groups: list[Group]) -> list[_Candidate]:
-    found = []
-    for group in groups:
-        arrivals = [gain for gain in gains if gain.target in group and gain.is_contact and gain.donor not in group]
-        contacts = tuple(gain for gain in arrivals if any(need & group for need in gain.catalysts))
-        converts = any(_converts(field, gain) for gain in contacts)
-        inside = group if converts else _siphon(gains, group) or group
-        candidate = _Candidate(group, contacts, frozenset().union(*map(_drawn_on, contacts)) - inside, converts)
-        if candidate.donors or candidate.remainders:
-            found.append(candidate)
-    return found
+    found = [_candidate(field, gains, group) for group in groups]
+    return [candidate for candidate in found if candidate.donors or candidate.remainders]
+
+
+def _candidate(field: Field, gains: list[Gain], group: Group) -> _Candidate:
+    arrivals = [gain for gain in gains if gain.target in group and gain.is_contact and gain.donor not in group]
+    contacts = tuple(gain for gain in arrivals if any(need & group for need in gain.catalysts))
+    converts = any(_converts(field, gain) for gain in contacts)
+    inside = group if converts else _siphon(gains, group) or group
+    return _Candidate(group, contacts, frozenset().union(*map(_drawn_on, contacts)) - inside, converts)
 
 
 def _drawn_on(gain: Gain) -> Group:
@@ -119,21 +129,18 @@ def _by_contact(
     others = [each for each in candidates if each not in hosts]
     primary = [each for each in others if not _feeds_on_the_infected(field, gains, each, others)]
     aside = [each for each in primary if _stands_aside(field, each, primary, breeding)]
-    doubtful = [each for each in (*hosts, *aside) if _could_be_an_infection(field, each, others)]
-    return Choice([each.members for each in primary if each not in aside], [each.members for each in doubtful])
+    doubtful = [each.members for each in (*hosts, *aside) if _could_be_an_infection(field, each, others)]
+    return Choice([each.members for each in primary if each not in aside], doubtful)
 
 
 def _is_host_of(field: Field, host: _Candidate, rival: _Candidate) -> bool:
     if host.converts or host.members & rival.members or _are_strains(field, host, rival):
         return False
-    if host.donors:
-        return rival.converts and any(gain.donor in host.members for gain in rival.contacts)
-    if any(gain.whole in host.members for gain in rival.contacts):
+    if rival.converts and rival.depletes(host.members):
         return True
-    if any(gain.donor in host.members for gain in rival.contacts):
-        return rival.converts or not _is_a_share(field, host)
-    needs = [need for gain in rival.contacts if gain.draws_on_a_class for need in gain.needs]
-    return any(need <= host.members for need in needs) and not _is_a_share(field, host)
+    if host.donors:
+        return False
+    return rival.is_part_of(host.members) or (rival.needs(host.members) and not _is_a_share(field, host))
 
 
 def _are_strains(field: Field, one: _Candidate, other: _Candidate) -> bool:
@@ -171,6 +178,10 @@ def _stands_aside(field: Field, candidate: _Candidate, candidates: list[_Candida
     """Beside a plain infection: a predator of a host that breeds, or a population that only crowds itself."""
     if candidate.donors:
         return not candidate.converts and candidate.donors <= breeding and any(other.converts for other in candidates)
+    return _only_crowds_itself(field, candidate, candidates)
+
+
+def _only_crowds_itself(field: Field, candidate: _Candidate, candidates: list[_Candidate]) -> bool:
     if any(_are_strains(field, candidate, other) for other in candidates if other is not candidate):
         return False
     if not _clears(field, candidate) and any(_clears(field, other) for other in candidates):

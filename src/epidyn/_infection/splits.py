@@ -104,9 +104,14 @@ def other_splits(field: Field, gains: list[Gain], new: tuple[Gain, ...], infecte
     births = tuple(gain for gain in new if _is_birth(field, gain, infected))
     if births and len(births) < len(new):
         yield Split(SplitKind.BIRTHS_AS_TRANSITIONS, tuple(gain for gain in new if gain not in births), births)
-    caused = [gain for gain in _caused(field, gains, infected) if gain not in new and gain.transfer.source is None]
-    if produced := tuple(gain for gain in caused if not _is_progression(field, gain) and not field.stages):
+    if produced := _production(field, [gain for gain in _caused(field, gains, infected) if gain not in new]):
         yield Split(SplitKind.PRODUCTION_AS_INFECTION, (*new, *produced), produced)
+
+
+def _production(field: Field, transitions: list[Gain]) -> tuple[Gain, ...]:
+    """Those that take no one away. What follows a stage of fixed length only seems not to."""
+    free = [gain for gain in transitions if gain.transfer.source is None and not _is_progression(field, gain)]
+    return () if field.stages else tuple(free)
 
 
 def _is_birth(field: Field, gain: Gain, infected: Group) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import sympy
@@ -112,18 +112,22 @@ def _times_held(terms: Sum, multiple: Sum) -> Expr:
 def with_responses(terms: Sum, varies: Callable[[Expr], bool]) -> Sum:
     """With S - S*exp(-a*I) as the one term S*(1 - exp(-a*I)), since its two parts mean nothing apart."""
     terms = dict(terms)
-    at_zero = rewriter(lambda node: ZERO if node.is_Symbol and varies(node) else None)
     for product in list(terms):
-        curved = [factor for factor in sympy.Mul.make_args(product) if varies(factor) and _is_curved(factor)]
-        for curve in dict.fromkeys([sympy.Mul(*curved), *curved] if curved else []):
-            level = at_zero(curve)
-            if product not in terms or level == 0 or level.has(sympy.zoo, sympy.nan) or level.is_Add:
-                continue
+        for curve, level in _curves(product, varies):
             scale, partner = (product / curve * level).as_coeff_Mul()
-            if terms.get(partner) == -scale * terms[product]:
+            if product in terms and terms.get(partner) == -scale * terms[product]:
                 del terms[product]
                 terms[partner * (1 - curve / level)] = terms.pop(partner)
     return terms
+
+
+def _curves(product: Expr, varies: Callable[[Expr], bool]) -> Iterator[tuple[Expr, Expr]]:
+    """The curved factors of a term, together and each alone, with their values where every compartment is empty."""
+    curved = [factor for factor in sympy.Mul.make_args(product) if varies(factor) and _is_curved(factor)]
+    for curve in dict.fromkeys([sympy.Mul(*curved), *curved] if curved else []):
+        level = curve.xreplace(dict.fromkeys(filter(varies, curve.free_symbols), ZERO))
+        if level != 0 and not level.has(sympy.zoo, sympy.nan) and not level.is_Add:
+            yield curve, level
 
 
 def _is_curved(factor: Expr) -> bool:

@@ -73,21 +73,18 @@ class TermSplitter:
         if node.is_Add:
             terms = [term for part in node.args for term in self._terms(part)]
             return terms if len(terms) <= 10 * _MOST_TERMS else [node]
-        if is_divisor(node):
-            factors = self._denominators.factors(node)
-            return self._products([[f] if is_divisor(f) else self._terms(f) for f in factors]) or [node]
-        if node.is_Mul:
-            return self._products(list(map(self._terms, node.args))) or [node]
-        if node.is_Pow and node.base.is_Add and node.exp in (2, 3, 4) and self._varies(node):
-            return self._products([self._terms(node.base)] * int(node.exp)) or [node]
-        return [node]
-
-    @staticmethod
-    def _products(factors: list[list[Expr]]) -> list[Expr]:
-        """Empty where there would be too many."""
-        if math.prod(map(len, factors)) > _MOST_TERMS:
-            return []
+        factors = self._factors(node)
+        if not factors or math.prod(map(len, factors)) > _MOST_TERMS:
+            return [node]
         return [sympy.Mul(*choice) for choice in itertools.product(*factors)]
+
+    def _factors(self, node: Expr) -> list[list[Expr]]:
+        """The terms of each factor. Empty for what is no product."""
+        if is_divisor(node):
+            return [[f] if is_divisor(f) else self._terms(f) for f in self._denominators.factors(node)]
+        if node.is_Pow and node.base.is_Add and node.exp in (2, 3, 4) and self._varies(node):
+            return [self._terms(node.base)] * int(node.exp)
+        return list(map(self._terms, node.args)) if node.is_Mul else []
 
 
 def summed(coefficient: Coefficient) -> Expr:

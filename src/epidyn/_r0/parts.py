@@ -12,6 +12,7 @@ import sympy
 
 from epidyn._dynamics.slopes import smooth_at
 from epidyn._dynamics.symbolic import derivatives
+from epidyn._infection.presence import Gain
 from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import ZERO, Expr, symbol
 from epidyn._r0.formula import Table, block_formula
@@ -122,20 +123,20 @@ class PartFinder:
 
     def _by_susceptible(self, block: list[int]) -> list[_Route]:
         """The cases that arise in each class that is at risk, as with the vaccinated and the rest."""
-        field, members = self._infection.field, tuple(self._names[k] for k in block)
         if self._tables is None or self._infection.offsets:
             return []
-        smooth, evaluate = smooth_at(field, self._generation.values), Evaluator(self._generation.values)
-        donors = {gain: gain.donor or ("contact" if gain.is_contact else "birth") for gain in self._infection.new}
-        routes = []
-        for donor in list(dict.fromkeys(donors.values()))[: _MOST_PARTS + 1]:
-            gains = [gain for gain in donors if donors[gain] == donor]
-            rates = [sympy.Add(*(g.transfer.rate for g in gains if g.target == name)) for name in self._names]
-            symbols = derivatives(field, list(map(smooth, rates)), list(map(symbol, self._names)), self._empty)
-            routes.append(
-                _Route(donor, members, np.array([list(map(evaluate, row)) for row in symbols], float), symbols)
-            )
-        return routes
+        gains: dict[str, list[Gain]] = {}
+        for gain in self._infection.new:
+            gains.setdefault(gain.donor or ("contact" if gain.is_contact else "birth"), []).append(gain)
+        members = tuple(self._names[k] for k in block)
+        return [self._of_gains(name, members, gains[name]) for name in list(gains)[: _MOST_PARTS + 1]]
+
+    def _of_gains(self, name: str, members: tuple[str, ...], gains: list[Gain]) -> _Route:
+        field, values = self._infection.field, self._generation.values
+        rates = [sympy.Add(*(gain.transfer.rate for gain in gains if gain.target == each)) for each in self._names]
+        smooth = list(map(smooth_at(field, values), rates))
+        symbols = derivatives(field, smooth, list(map(symbol, self._names)), self._empty)
+        return _Route(name, members, np.array([list(map(Evaluator(values), row)) for row in symbols], float), symbols)
 
     def _steps(self, block: list[int]) -> Iterator[_Route]:
         """The cases of one kind that a case of another kind causes: the entries of the next-generation matrix."""

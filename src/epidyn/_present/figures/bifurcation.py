@@ -12,7 +12,8 @@ from epidyn._errors import InputError, listing
 from epidyn._present.figures.style import BLACK, BLUE, GREY, ORANGE, described, legend_above, panels, styled
 
 if TYPE_CHECKING:
-    from epidyn._bifurcation.bifurcation import Bifurcation, Branch
+    from epidyn._bifurcation.bifurcation import Bifurcation
+    from epidyn._bifurcation.special_points import Branch
 
 _LINES = {"stable": (BLUE, "-"), "unstable": (ORANGE, "--"), "undecided": (GREY, ":")}
 _MARKS = {"transcritical": "s", "fold": "o", "hopf": "D", "switch": "^"}
