@@ -139,3 +139,8 @@ def test_a_strain_that_is_not_the_largest_sets_no_threshold():
 def test_sensitivity_gives_the_nearest_of_two_thresholds():
     found = epidyn.sensitivity(fault("two-thresholds").with_values(a=0.2), "R0")
     assert (found.to_threshold["a"], found.to_threshold_complete["a"]) == (pytest.approx(0.391098, rel=1e-5), True)
+
+
+def test_a_real_root_is_placed_exactly_along_a_branch():
+    found = epidyn.bifurcation(fault("fixed-period-independent"), {"tau": (1, 20)})
+    assert [point.value for point in found.points] == pytest.approx([10], rel=1e-8)

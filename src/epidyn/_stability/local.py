@@ -14,7 +14,7 @@ from epidyn._dynamics.slopes import all_vanish, inward_directions, settled_direc
 from epidyn._model.evaluation import Array
 from epidyn._results import Word
 from epidyn._stability.delay_roots import delay_roots
-from epidyn._stability.neutral_roots import has_another_root_at_zero
+from epidyn._stability.neutral_roots import has_another_root_at_zero, with_the_root_near_zero
 from epidyn._stability.root_count import count_unstable
 
 _NUDGE = 1e-11
@@ -60,7 +60,10 @@ class Block:
 
     def unstable_roots(self) -> int | None:
         if self.is_delayed:
-            return count_unstable(self.system, self.neutral)
+            count = count_unstable(self.system, self.neutral)
+            return (
+                None if count is None else with_the_root_near_zero(count, self.system, self.neutral, self.eigenvalues)
+            )
         return int(np.count_nonzero(excess(self.eigenvalues, self.system.order) > 0))
 
     def roots(self) -> Array:

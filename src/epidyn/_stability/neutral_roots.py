@@ -24,14 +24,24 @@ def _slope_at_zero(system: Linearisation) -> Array:
     return np.asarray(np.eye(len(system.names)) + system.delayed(np.zeros(1), weighted=True)[0].real)
 
 
+def _lean(system: Linearisation, neutral: int) -> float:
+    """The first Taylor coefficient at zero that does not vanish, as a share of what it would be without the lags."""
+    left, right = _null_vectors(system, neutral)
+    with np.errstate(all="ignore"):
+        return float(np.linalg.det(left @ _slope_at_zero(system) @ right) / np.linalg.det(left @ right))
+
+
 def has_another_root_at_zero(system: Linearisation, neutral: int) -> bool:
     """Or so near it that a count, which passes to the right of the neutral roots, could miss it."""
-    if not neutral or system.order != 1:
-        return False
-    left, right = _null_vectors(system, neutral)
-    return bool(
-        abs(np.linalg.det(left @ _slope_at_zero(system) @ right)) < _TOO_NEAR * abs(np.linalg.det(left @ right))
-    )
+    return bool(neutral) and system.order == 1 and abs(_lean(system, neutral)) < _TOO_NEAR
+
+
+def with_the_root_near_zero(count: int, system: Linearisation, neutral: int, eigenvalues: Array) -> int:
+    """The characteristic function's sign just right of zero tells if the count must be odd, and so if it missed one."""
+    if not has_another_root_at_zero(system, neutral):
+        return count
+    is_odd = _lean(system, neutral) * np.prod(-eigenvalues / np.abs(eigenvalues)).real < 0
+    return count + int(count % 2 != is_odd)
 
 
 def real_crossings(system: Linearisation, neutral: int, lag: Expr) -> list[float]:
