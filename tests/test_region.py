@@ -97,3 +97,13 @@ def test_scattered_starts_stay_inside():
     infected, vaccinated = scattered(epidyn.parse(f"{stored('faults/reduced')}region: I + V <= 0.21, I >= 0.09"))
     assert np.all((infected + vaccinated <= 0.21) & (infected >= 0.09))
     assert len(set(infected)) == 40
+
+
+def test_the_line_travels_through_sbml(tmp_path):
+    pytest.importorskip("libsbml")
+    (tmp_path / "a.epi").write_text(
+        "ν = 5\nI(0) = 1\nI' = 3*I*(10 - I)/10 - I\nregion: I <= ν + I(0)", encoding="utf-8"
+    )
+    epidyn.convert(tmp_path / "a.epi", tmp_path / "a.xml")
+    field = Field(epidyn.load(tmp_path / "a.xml"))
+    assert [field.at({"I": 2})(margin) for margin in region_of(field).stated] == [4]

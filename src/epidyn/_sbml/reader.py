@@ -20,7 +20,7 @@ from epidyn._sbml.mathml import MOST_NODES
 from epidyn._sbml.quantities import Quantities, Quantity, plain_words
 from epidyn._sbml.timeline import Timeline
 
-KEPT_HEADERS = ("source", "until", "start", "infected")
+KEPT_HEADERS = ("source", "until", "start", "infected", "region")
 
 
 def read_sbml(path: Path) -> Model:

@@ -11,6 +11,7 @@ from xml.sax.saxutils import quoteattr
 import sympy
 
 from epidyn._errors import InputError, listing
+from epidyn._language.notation import Notation
 from epidyn._model.evaluation import Evaluator, as_float
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, initial_name, names_in, symbol
 from epidyn._model.model import DAYS_PER_UNIT, Model, input_names, output_names
@@ -140,12 +141,22 @@ class _Export:
         above = sympy.Mul(*(f for f in factors if 1 / f not in below), ONE)
         return self._node("DIVIDE", self._math(above), self._math(sympy.Mul(*below)))
 
+    def _region(self) -> str:
+        """In the file's identifiers. Reading renames a `pi`, so a condition on one is left out."""
+        equations, text = self._model.equations, Notation()
+        starts = {symbol(name): value for name, value in equations.initial_values().items()}
+        ids = {symbol(name): symbol(identifier) for name, identifier in self.ids.items()}
+        conditions = [[equations.expand(side).xreplace(starts) for side in (c.low, c.high)] for c in self._model.region]
+        kept = [sides for sides in conditions if "pi" not in names_in(*sides)]
+        return ", ".join(" <= ".join(text(side.xreplace(ids)) for side in sides) for sides in kept)
+
     def _describe(self) -> None:
         model, element = self._model, self._element
         element.setId(self._fresh("model"))
         element.setName(model.title or model.name)
         infected = ", ".join(self.ids[name] for name in model.infected or ())
         headers = {"source": model.source, "until": model.until, "start": model.start, "infected": infected}
+        headers["region"] = self._region()
         attributes = " ".join(f"{key}={quoteattr(_printable(str(value)))}" for key, value in headers.items() if value)
         element.setAnnotation(f'<annotation><headers xmlns="{NAMESPACE}" {attributes}/></annotation>')
         if model.unit:
