@@ -55,10 +55,10 @@ def _stages(facts: Facts, gap: Expr) -> tuple[list[dict[Expr, Expr]], bool]:
     switched = [symbol(name) for name in model.equations.switched]
     if not gap.has(*switched):
         return stages, True
-    if gap.has(TIME) or any(past.args[0] in switched for past in gap.atoms(Past)):
+    if model.recurring or gap.has(TIME) or any(past.args[0] in switched for past in gap.atoms(Past)):
         return [], False
     expand = model.equations.expand
-    by_time = sorted(model.events, key=lambda event: as_float(expand(event.time).xreplace(facts.exact)))
+    by_time = sorted(model.at_lines, key=lambda event: as_float(expand(event.time).xreplace(facts.exact)))
     for event in by_time:
         values = {symbol(n): expand(v).xreplace(stages[-1]) for n, v in event.assignments if symbol(n) in switched}
         if not all(value.is_number for value in values.values()):

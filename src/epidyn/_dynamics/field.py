@@ -68,7 +68,9 @@ class Field:
 
     def _apply_events(self) -> None:
         expand = self.model.equations.expand
-        timed = [(self._unswitched(expand(event.time)), event) for event in self.model.events]
+        for each in self.model.recurring:
+            raise InputError(f"An analysis cannot follow {each.called} yet.", "Write it with 'at' lines.", each.place)
+        timed = [(self._unswitched(expand(event.time)), event) for event in self.model.at_lines]
         for time, event in sorted(timed, key=lambda pair: self.constant(pair[0])):
             if self.constant(time) <= self.time:
                 now = substituter({**self._replacements, TIME: time})

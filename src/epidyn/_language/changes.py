@@ -8,14 +8,16 @@ from dataclasses import replace
 
 from epidyn._errors import InputError
 from epidyn._language.lines import Statement, plain
-from epidyn._language.meaning import Calendar, Translator
-from epidyn._language.reader import parse
+from epidyn._language.meaning import Translator
+from epidyn._language.reader import read_like
 from epidyn._language.syntax import parse_fragment
+from epidyn._language.tables import Calendar
+from epidyn._language.writer import write
 from epidyn._model.expressions import Expr, symbol
-from epidyn._model.model import Model, require_input
+from epidyn._model.model import Model, folder_of, require_input
 
-_AT = re.compile(r"\s*at\b[^=]*?(t\s*=[^=]*)?:")
-_BETWEEN = re.compile(r";|\n|,(?=\s*at\b[^=,]*:)")
+_AT = re.compile(r"\s*(at\b[^=]*?(t\s*=[^=]*)?|(every|when)\b([^=:]|[<>]=)+):")
+_BETWEEN = re.compile(r";|\n|,(?=\s*(?:at|every|when)\b(?:[^=:]|[<>]=)+:)")
 _ASSIGNMENT = re.compile(r"\s*(\w+(?:\s*\(\s*0\s*\))?)\s*=(.*?)(?:,(?=\s*\w+(?:\s*\(\s*0\s*\))?\s*=)|$)")
 _EXAMPLE = "Write it as in 'boosters: alpha3 = 0.01', or 'lockdown: at 20: beta = 0.1'."
 
@@ -25,7 +27,9 @@ def split_name(text: str) -> tuple[str, str]:
     name, colon, rest = text.partition(":")
     return (
         (name.strip(), rest)
-        if colon and "=" not in name and not re.match(r"\s*at\s+[\d.]", name)
+        if colon
+        and "=" not in name
+        and not re.match(r"\s*(at\s+[\d.]|every\s+[\d.]+\s*($|from|to)|when\b.*[<>])", name)
         else (text.strip(), text)
     )
 
@@ -56,7 +60,7 @@ def _applied(model: Model, parts: list[str]) -> Model:
     result = model.with_values(values)
     if not events:
         return result
-    return replace(parse("\n".join([result.to_text(), *events])), name=model.name, path=model.path)
+    return read_like(model, "\n".join([write(result, folder_of(model)), *events]))
 
 
 def _values(model: Model, text: str) -> list[tuple[str, Expr]]:

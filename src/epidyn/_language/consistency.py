@@ -17,7 +17,8 @@ def check_structure(model: Model) -> None:
     for compartment in model.compartments:
         check_constant(model, compartment.initial, "An initial value", compartment.place, early=True)
     for event in model.events:
-        check_constant(model, event.time, "The time of an 'at' line", event.place)
+        for time in event.timing:
+            check_constant(model, time, f"The time of {event.called}", event.place)
     if model.order is not None:
         check_constant(model, model.order, "The order", model.order_place)
     for expression, place in placed_expressions(model):
@@ -49,8 +50,12 @@ def check_constant(
         raise InputError(f"{what} cannot depend on time.", "Use numbers and parameters.", place)
     for name in () if early or timed else model.equations.switched:
         if name in used:
-            message = f"{what} cannot depend on '{name}', which an 'at' line changes."
+            message = f"{what} cannot depend on '{name}', which {_setter(model, name)} changes."
             raise InputError(message, "Use a parameter that stays constant.", place)
+
+
+def _setter(model: Model, name: str) -> str:
+    return next(event.called for event in model.events if name in dict(event.assignments))
 
 
 def _check_no_circle(model: Model) -> None:

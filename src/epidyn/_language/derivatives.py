@@ -7,9 +7,9 @@ import unicodedata
 from dataclasses import replace
 
 from epidyn._errors import InputError
-from epidyn._language.forms import Form
+from epidyn._language.forms import Form, is_like_a_derivative
 from epidyn._language.syntax import NAME
-from epidyn._model.lookalikes import idle_compartments, mistyped_equations
+from epidyn._model.lookalikes import CAPUTO_HINT, idle_compartments, mistyped_equations
 from epidyn._model.model import Model
 
 _DOT = "\u0307"
@@ -28,6 +28,19 @@ def with_dots_as_derivatives(forms: list[Form]) -> list[Form]:
         return replace(form, kind="equation", meant=name) if mentions == 1 else form
 
     return list(map(read, forms))
+
+
+def refuse_functions_as_derivatives(forms: list[Form]) -> None:
+    """D(S) = ... has the form of a function's definition. It is one only if something calls it."""
+    compartments = {form.name for form in forms if form.kind == "initial"}
+    for form in forms:
+        if form.kind == "function" and form.opening["arguments"] in compartments:
+            others = (other for other in forms if (other.kind, other.name) != ("function", form.name))
+            is_called = any(form.name in re.findall(NAME, other.statement.text) for other in others)
+            if is_like_a_derivative(form.statement.text) and not is_called:
+                raise InputError(
+                    "This looks like a derivative, but would define a function.", CAPUTO_HINT, form.place()
+                )
 
 
 def _undotted(name: str) -> str | None:

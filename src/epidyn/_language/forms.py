@@ -32,9 +32,17 @@ _FORMS = [
         ("assignment", rf"{_NAME}{_OF_T}="),
         ("history", rf"history\s+{_NAME}{_OF_T}="),
         ("count", rf"count\s+{_NAME}="),
-        ("event", r"at\b\s*(?P<name>(?:t\s*=\s*)?(?P<time>[^:]+)):"),
+        ("function", rf"{_NAME}\(\s*(?P<arguments>{NAME}(?:\s*,\s*{NAME})*)\s*\)\s*="),
+        ("event", r"(?P<word>at)\b\s*(?P<name>(?:t\s*=\s*)?(?P<time>[^:]+)):"),
+        ("event", r"(?P<word>every|when)\b\s*(?P<name>(?P<time>[^:]+)):"),
     ]
 ]
+
+_EVENTS = {
+    "at": "at 30: beta = 0.1",
+    "every": "every 365 from 100: V = V + 500",
+    "when": "when I > 1000: beta = 0.1",
+}
 
 # D^α S, ^C_0 D_t^α S, d^αS/dt^α, D(S), \dot{S} and the like.
 _DERIVATIVE = re.compile(
@@ -75,15 +83,19 @@ def classify(statement: Statement) -> Form:
     raise InputError("This line is not a statement.", _mend(statement.text.strip()), statement.place())
 
 
+def is_like_a_derivative(text: str) -> bool:
+    return bool(_DERIVATIVE.match(text.partition("=")[0]))
+
+
 def _mend(text: str) -> str:
-    if _DERIVATIVE.match(text.partition("=")[0]):
+    if is_like_a_derivative(text):
         return CAPUTO_HINT
     if "->" in text:
         return "A flow joins one compartment to one other and gives its whole rate: S -> I : beta*S*I"
     if text[0] in "+-*/":
         return "To continue the line above, put its right side in brackets."
-    if re.match(r"at\b", text):
-        return "Write it as in: at 30: beta = 0.1"
+    if word := re.match(r"(at|every|when)\b", text):
+        return f"Write it as in: {_EVENTS[word[1]]}"
     if re.match(rf"{NAME}\s*\(", text):
-        return "An initial value is X(0) = ...; a later change is 'at 30: X = ...'."
+        return "An initial value is X(0) = ...; a later change is 'at 30: X = ...'; a function is f(x, y) = ..."
     return "Write name = value, X(0) = value, A -> B : rate, or X' = expression. A comment starts with '#'."

@@ -4,49 +4,69 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import lark
 import sympy
 
-from epidyn._errors import listing, suggestion
+from epidyn._errors import InputError, listing, suggestion
 from epidyn._language.syntax import Fragment
+from epidyn._language.tables import Calendar, TableReader
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import TIME, Expr, Past, initial_name, symbol
+from epidyn._model.expressions import TIME, Call, Expr, Past, initial_name, symbol
+from epidyn._model.functions import BY_NAME
 from epidyn._model.model import DAYS_PER_UNIT
+from epidyn._model.statements import Spellings
+from epidyn._model.tables import table
 
 LARGEST_EXPONENT = 1000
 _LONGEST_NUMBER = 400
 _LARGEST_EXACT_BITS = 20_000
 
-_ONE_ARGUMENT: dict[str, Callable[[Expr], Expr]] = {
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sqrt": sympy.sqrt,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
-    "tanh": sympy.tanh,
-    "abs": sympy.Abs,
-}
-FUNCTIONS = (*_ONE_ARGUMENT, "min", "max", "if")
-RESERVED = frozenset({"t", "pi", "and", "or", "not", *FUNCTIONS})
+_MOST_CALLS = 20_000
+
+FUNCTIONS = (*BY_NAME, "if")
+RESERVED = frozenset({"t", "pi", "and", "or", "not", "if", *(f.name for f in BY_NAME.values() if f.is_reserved)})
+_OWN_NAME_WINS = "To call the function {0}, give the model's own '{0}' another name."
+_TABLE_USAGE = 'Write it as in table("doses.csv", "first doses").'
+_NAME_IT = "Give it a name in the model, and use that."
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _CONDITIONS = {"comparison", "conjunction", "disjunction", "opposite"}
 
 
-class Calendar(NamedTuple):
-    start: datetime.date | None
-    unit: str | None
+@dataclass
+class Library:
+    """What a model may call besides the built-in functions: its own, and its tables."""
+
+    tables: TableReader
+    functions: dict[str, tuple[tuple[str, ...], Fragment]] = field(default_factory=dict)
+    """Each one's arguments and body."""
+    calls: dict[tuple[str, tuple[Expr, ...]], Expr] = field(default_factory=dict)
+    """Those that have been written out."""
 
 
 class Translator:
-    """`kinds` tells what each defined name is: compartment, parameter, switched, expression or count."""
+    """`kinds` tells what each defined name is: compartment, parameter, switched, expression, function or count.
 
-    def __init__(self, fragment: Fragment, kinds: Mapping[str, str], calendar: Calendar | None = None) -> None:
+    `bound` gives the arguments, within the body of a function. Unless it `keeps_calls`, each call is written out.
+    """
+
+    def __init__(
+        self,
+        fragment: Fragment,
+        kinds: Mapping[str, str],
+        calendar: Calendar | None = None,
+        library: Library | None = None,
+        *,
+        bound: Mapping[str, Expr] | None = None,
+        keeps_calls: bool = False,
+    ) -> None:
         self._error = fragment.error
-        self._kinds, self._calendar = kinds, calendar
+        self._kinds, self._calendar, self._library = kinds, calendar, library
+        self._bound, self._keeps_calls = bound or {}, keeps_calls
 
     def number(self, node: lark.Tree) -> Expr:
         if node.data in _CONDITIONS:
@@ -58,7 +78,7 @@ class Translator:
             raise self._error(node, "This is not a finite real number.", hint)
         return result
 
-    def _condition(self, node: Any) -> Expr:
+    def condition(self, node: Any) -> Expr:
         if node.data not in _CONDITIONS:
             raise self._error(node, "A condition is needed here.", "Compare two things, as in t < 30.")
         if node.data == "comparison":
@@ -66,7 +86,7 @@ class Translator:
             pairs = zip(node.children[1::2], sides, sides[1:], strict=False)
             return sympy.And(*(_COMPARISONS[sign](left, right) for sign, left, right in pairs))
         join = {"conjunction": sympy.And, "disjunction": sympy.Or, "opposite": sympy.Not}[node.data]
-        return join(*map(self._condition, node.children))
+        return join(*map(self.condition, node.children))
 
     def _number(self, node: lark.Tree, digits: str) -> Expr:
         power = digits.lower().partition("e")[2]
@@ -91,9 +111,11 @@ class Translator:
         return (date - start).days / sympy.Rational(DAYS_PER_UNIT[unit or "day"])
 
     def _name(self, node: lark.Tree, name: lark.Token) -> Expr:
+        if name in self._bound:
+            return self._bound[name]
         if name == "t" or (name in ("pi", "π") and name not in self._kinds):
             return TIME if name == "t" else sympy.pi
-        if name in FUNCTIONS:
+        if self._kinds.get(name, "function" if name in FUNCTIONS else None) == "function":
             raise self._error(name, f"'{name}' is a function.", f"Write {name}(...).")
         if name not in self._kinds:
             raise self._error(name, f"'{name}' is not defined.", self._mend_for(name))
@@ -148,33 +170,76 @@ class Translator:
         return base**exponent
 
     def _call(self, node: lark.Tree, name: lark.Token, *arguments: lark.Tree) -> Expr:
-        def expect(count: int, usage: str) -> None:
-            if len(arguments) != count:
-                raise self._error(node, f"'{name}' takes {count} argument{'s' * (count > 1)}.", f"Write {usage}.")
-
-        if name in _ONE_ARGUMENT:
-            expect(1, f"{name}(x)")
-            return _ONE_ARGUMENT[name](self.number(arguments[0]))
-        if name in ("min", "max"):
-            if len(arguments) < 2:
-                expect(2, f"{name}(a, b)")
-            return (sympy.Min if name == "min" else sympy.Max)(*map(self.number, arguments))
+        is_own = name in self._kinds or name in self._bound
         if name == "if":
-            expect(3, "if(condition, a, b)")
-            condition = self._condition(arguments[0])
+            self._expect(node, 3, "if(condition, a, b)")
+            condition = self.condition(arguments[0])
             return sympy.Piecewise((self.number(arguments[1]), condition), (self.number(arguments[2]), True))
-        if name == "delay" and (len(arguments) > 1 or name not in self._kinds):
-            expect(2, "delay(X, lag)")
+        if self._kinds.get(name) == "function" and name not in self._bound:
+            return self._own_call(node, name, tuple(map(self.number, arguments)))
+        if name == "delay" and (len(arguments) > 1 or not is_own):
+            self._expect(node, 2, "delay(X, lag)")
             return Past(self.number(arguments[0]), self.number(arguments[1]))
-        if name not in self._kinds:
-            known = [*self._kinds, *FUNCTIONS]
-            hint = suggestion("log" if name == "ln" else name, known, f"The functions are {listing(FUNCTIONS)}.")
-            raise self._error(name, f"'{name}' is not defined.", hint)
-        expect(1, f"{name}(t - lag)")
+        if not is_own:
+            return self._built_in_call(node, name, arguments)
+        if name in BY_NAME and len(arguments) > 1:
+            raise self._error(node, f"'{name}' is not a function.", _OWN_NAME_WINS.format(name))
+        self._expect(node, 1, f"{name}(t - lag)")
         return self._at_time(node, name, self.number(arguments[0]))
 
+    def _expect(self, call: lark.Tree, count: int, usage: str) -> None:
+        name, *arguments = call.children
+        if len(arguments) != count:
+            raise self._error(call, f"'{name}' takes {count} argument{'s' * (count > 1)}.", f"Write {usage}.")
+
+    def _built_in_call(self, node: lark.Tree, name: lark.Token, arguments: tuple[lark.Tree, ...]) -> Expr:
+        if name == "table":
+            raise self._error(node, "The file and the column of a table go in quotation marks.", _TABLE_USAGE)
+        if name not in BY_NAME:
+            hint = suggestion(name, [*self._kinds, *FUNCTIONS], f"The functions are {listing(FUNCTIONS, 30)}.")
+            raise self._error(name, f"'{name}' is not defined.", hint)
+        function = BY_NAME[name]
+        count = function.arity or max(2, len(arguments))
+        self._expect(node, count, f"{name}(x)" if count == 1 else f"{name}(a, b)")
+        return function.node(*map(self.number, arguments))
+
+    def _own_call(self, node: lark.Tree, name: lark.Token, values: tuple[Expr, ...]) -> Expr:
+        if self._library is None:
+            raise self._error(node, f"'{name}' cannot be called here.", _NAME_IT)
+        names, body = self._library.functions[name]
+        self._expect(node, len(names), f"{name}({', '.join(names)})")
+        if self._keeps_calls:
+            return Call(symbol(str(name)), *values)
+        calls = self._library.calls
+        if (name, values) not in calls:
+            if len(calls) >= _MOST_CALLS:
+                message = f"The model makes more than the limit of {_MOST_CALLS:,} different calls of its functions."
+                raise self._error(node, message, "Let fewer functions call each other.")
+            inner = Translator(
+                body, self._kinds, self._calendar, self._library, bound=dict(zip(names, values, strict=True))
+            )
+            try:
+                calls[name, values] = inner.number(body.tree.children[0])
+            except InputError as error:
+                # The body itself is known to be sound, so the fault is in these arguments.
+                raise self._error(node, error.message, error.hint) from None
+        return calls[name, values]
+
+    def _table(self, node: lark.Tree, name: lark.Token, file: str, column: str | None, kind: lark.Token | None) -> Expr:
+        if name != "table":
+            raise self._error(node, "Only table(...) takes text in quotation marks.", _TABLE_USAGE)
+        if self._library is None or "t" in self._bound:
+            raise self._error(node, "A table cannot be read here.", _NAME_IT)
+        if kind not in (None, "linear", "step"):
+            hint = "Write linear for straight lines between the rows, or nothing for steps."
+            raise self._error(kind, f"'{kind}' is not a kind of table.", hint)
+        try:
+            return table(self._library.tables.rows(file[1:-1], column and column[1:-1], kind == "linear"), TIME)
+        except InputError as error:
+            raise self._error(node, error.message, error.hint) from None
+
     def _at_time(self, node: lark.Tree, name: lark.Token, when: Expr) -> Expr:
-        quantity, kind = self._name(node, name), self._kinds[name]
+        quantity, kind = self._name(node, name), "expression" if name in self._bound else self._kinds[name]
         if when == 0 and kind == "compartment":
             return symbol(initial_name(name))
         if when == TIME:
@@ -184,5 +249,32 @@ class Translator:
             return Past(quantity, lag)
         if kind == "parameter" or not when.has(TIME):
             hint = f"Write {name}*(...) for a product, or X(t - lag) for the past of a compartment."
+            if name in BY_NAME:
+                hint = _OWN_NAME_WINS.format(name)
             raise self._error(node, f"'{name}' is not a function.", hint)
         raise self._error(node, "A lag cannot change with time.", f"Write {name}(t - lag) with a constant lag.")
+
+
+class StatementTranslator:
+    """Translates the expressions of one statement, and notes how those that call the user's functions were written."""
+
+    def __init__(self, kinds: Mapping[str, str], calendar: Calendar, library: Library) -> None:
+        self._kinds, self._calendar, self._library = kinds, calendar, library
+        self.spellings: Spellings = ()
+
+    def number(self, fragment: Fragment, tree: lark.Tree, dated: bool = True) -> Expr:
+        return self._translated(Translator.number, fragment, tree, self._calendar if dated else None)
+
+    def condition(self, fragment: Fragment, tree: lark.Tree) -> Expr:
+        return self._translated(Translator.condition, fragment, tree, self._calendar)
+
+    def _translated(self, method: Any, fragment: Fragment, tree: lark.Tree, calendar: Calendar | None) -> Expr:
+        value = method(Translator(fragment, self._kinds, calendar, self._library), tree)
+        if self._library.functions and calls_in(tree) & self._library.functions.keys():
+            written = method(Translator(fragment, self._kinds, calendar, self._library, keeps_calls=True), tree)
+            self.spellings += ((value, written),)
+        return value
+
+
+def calls_in(tree: lark.Tree) -> set[str]:
+    return {str(call.children[0]) for call in tree.find_data("call")}

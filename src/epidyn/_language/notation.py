@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from decimal import Context, Decimal
+from pathlib import Path
 
 import sympy
 
-from epidyn._model.expressions import ONE, Expr, Past, initial_name
+from epidyn._model.expressions import ONE, TIME, Call, Expr, Past, initial_name
+from epidyn._model.functions import BY_NODE
 from epidyn._model.model import Model
+from epidyn._model.tables import Rows, Table
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 Written = tuple[str, int]
@@ -41,7 +44,9 @@ class Notation:
 
     times = "*"
 
-    def __init__(self, order: Iterable[str] = ()) -> None:
+    def __init__(self, order: Iterable[str] = (), folder: Path | None = None) -> None:
+        """A table's file is named so that it is found from the `folder`; without one, by its name alone."""
+        self._folder = folder
         self._ranks = {name: rank for rank, name in enumerate(order)}
 
     @classmethod
@@ -103,7 +108,12 @@ class Notation:
             return text
         if isinstance(node, sympy.re | sympy.im):
             return self._held(node.args[0], ATOM) if isinstance(node, sympy.re) else "0"
-        return self.call(type(node).__name__.lower(), [self(argument) for argument in node.args])
+        if isinstance(node, Table):
+            return self.table(node.rows, node.args[0])
+        arguments = [self(argument) for argument in node.args]
+        if isinstance(node, Call):
+            return self.own_call(arguments[0], arguments[1:])
+        return self.call(BY_NODE[node.func].name if node.func in BY_NODE else type(node).__name__.lower(), arguments)
 
     def _product(self, node: Expr, drop_sign: bool = False) -> Written:
         weight, rest = node.as_coeff_Mul()
@@ -176,10 +186,24 @@ class Notation:
     def call(self, function: str, arguments: list[str]) -> str:
         return f"{function}({', '.join(arguments)})"
 
+    def own_call(self, function: str, arguments: list[str]) -> str:
+        return self.call(function, arguments)
+
+    def table(self, rows: Rows, time: Expr) -> str:
+        file = seen_from(self._folder, rows.path) if self._folder else rows.path.name
+        text = f'table("{file}", "{rows.column}"{", linear" * rows.is_linear})'
+        return text if time == TIME else f"delay({text}, {self(TIME - time)})"
+
     def past(self, quantity: Expr, when: str) -> str:
         if quantity.is_Symbol:
             return f"{self(quantity)}({when})"
         return f"delay({self(quantity)}, {when.removeprefix('t - ')})"
+
+
+def seen_from(folder: Path, path: Path) -> str:
+    """A file that is not under the folder has its whole path, which holds wherever the text is put."""
+    base = folder.resolve()
+    return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
 
 
 def notation_for(model: Model) -> Notation:

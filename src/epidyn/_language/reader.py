@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,16 +14,20 @@ from epidyn._files import read_text
 from epidyn._language import headers
 from epidyn._language.claims import read_claim
 from epidyn._language.consistency import check_constant, check_structure
-from epidyn._language.derivatives import refuse_lookalikes, with_dots_as_derivatives
+from epidyn._language.derivatives import refuse_functions_as_derivatives, refuse_lookalikes, with_dots_as_derivatives
+from epidyn._language.events import read_events
 from epidyn._language.forms import Form, classify
 from epidyn._language.lines import Statement, plain, statements
-from epidyn._language.meaning import RESERVED, Calendar, Translator
+from epidyn._language.meaning import RESERVED, Library, StatementTranslator, Translator
 from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
+from epidyn._language.tables import Calendar, TableReader
+from epidyn._language.user_functions import read_functions
 from epidyn._model.expressions import Expr
 from epidyn._model.lookalikes import CAPUTO_HINT
-from epidyn._model.model import Model, input_names, output_names
+from epidyn._model.model import Model, folder_of, input_names, output_names, tables_of
 from epidyn._model.statements import Compartment, Definition, Event, Flow, Parameter
+from epidyn._model.tables import Rows
 from epidyn._model.validity import check_values
 
 LARGEST_FILE = 4 * 2**20
@@ -63,11 +68,19 @@ def parse(text: str) -> Model:
         raise InputError(f"The text of a model is needed here, not {type(text).__name__}.", "For a file, use load.")
     if len(text) > LARGEST_FILE:
         raise InputError(f"The model's text is larger than the limit of {LARGEST_FILE // 2**20} MB.")
-    return _read(text, "model")
+    return read_text_in(Path(), text, "model")
 
 
 def read_file(path: Path) -> Model:
-    return replace(_read(read_text(path, LARGEST_FILE), str(path)), name=path.stem, path=path.resolve())
+    return replace(
+        read_text_in(path.parent, read_text(path, LARGEST_FILE), str(path)), name=path.stem, path=path.resolve()
+    )
+
+
+def read_like(model: Model, text: str) -> Model:
+    """A new text for a model in hand, whose tables are where that model's are."""
+    found = read_text_in(folder_of(model), text, "model", tables_of(model))
+    return replace(found, name=model.name, path=model.path, table_notices=model.table_notices)
 
 
 def read_constant(text: str, origin: str, model: Model | None = None) -> Expr:
@@ -94,9 +107,10 @@ def depends_on_start(model: Model) -> bool:
     return any(re.search(rf"\b{DATE}", form.statement.text.partition('"')[0]) for form in timed)
 
 
-def _read(text: str, origin: str) -> Model:
+def read_text_in(folder: Path, text: str, origin: str, tables: Iterable[Rows] = ()) -> Model:
+    """The text's tables are looked for among these `tables`, and then in the `folder`."""
     try:
-        model = _Reader(list(statements(text, origin)), origin).model()
+        model = _Reader(list(statements(text, origin)), origin, folder, tables).model()
         check_values(model, model.equations)
     except RecursionError:
         raise InputError(f"{origin}: its expressions are nested too deeply.", "Write them flatter.") from None
@@ -104,7 +118,7 @@ def _read(text: str, origin: str) -> Model:
 
 
 class _Reader:
-    def __init__(self, lines: list[Statement], origin: str) -> None:
+    def __init__(self, lines: list[Statement], origin: str, folder: Path, tables: Iterable[Rows]) -> None:
         self._origin = origin
         self._forms: dict[str, list[Form]] = defaultdict(list)
         self._fragments: dict[Form, Fragment] = {}
@@ -114,11 +128,16 @@ class _Reader:
         for form in [form for form in forms if form.kind == "initial"][MOST_COMPARTMENTS:]:
             message = f"The model has more than the limit of {MOST_COMPARTMENTS:,} compartments."
             raise InputError(message, "Merge some groups.", form.place())
+        refuse_functions_as_derivatives(forms)
         for form in forms:
             self._collect(form)
         dating = (("start", headers.read_date), ("unit", headers.read_unit))
         given: dict[str, Any] = {key: read(f.statement, f.body) for key, read in dating for f in self._forms[key]}
         self._calendar = Calendar(given.get("start"), given.get("unit"))
+        self._library = Library(TableReader(folder, self._calendar, tables))
+        self._translators: dict[Form, StatementTranslator] = defaultdict(
+            lambda: StatementTranslator(self._kinds, self._calendar, self._library)
+        )
         for form in self._forms["event"]:
             for assignment in self._fragments[form].tree.children:
                 if self._kinds.get(name := assignment.children[0]) == "parameter":
@@ -138,12 +157,12 @@ class _Reader:
         self._fragments[form] = parse_fragment(form.statement, form.body, rule)
         if form.kind in ("equation", "history"):
             self._once(form.kind, form, f"The {form.kind} of '{form.name}' is given")
-        elif form.kind in ("initial", "count", "assignment"):
+        elif form.kind in ("initial", "count", "assignment", "function"):
             if form.name in RESERVED - {"pi"}:
                 hint = f"Choose another name, such as '{form.name}0' or '{form.name.capitalize()}'."
                 raise InputError(f"'{form.name}' has a fixed meaning.", hint, form.place())
             self._once("name", form, f"'{form.name}' is defined")
-            self._kinds[form.name] = {"initial": "compartment", "count": "count"}.get(form.kind, "parameter")
+            self._kinds[form.name] = {"initial": "compartment", "assignment": "parameter"}.get(form.kind, form.kind)
 
     def _once(self, role: str, form: Form, what: str) -> None:
         first = self._first.setdefault((role, form.name), form)
@@ -153,6 +172,8 @@ class _Reader:
 
     def model(self) -> Model:
         self._tell_expressions_from_parameters()
+        bodies = {form: self._fragments[form] for form in self._forms["function"]}
+        functions = read_functions(bodies, self._kinds, self._calendar, self._library)
         parameters, definitions = self._assignments()
         flows = tuple(map(self._flow, self._forms["flow"]))
         model = Model(
@@ -160,7 +181,8 @@ class _Reader:
             parameters=parameters,
             definitions=definitions,
             flows=flows,
-            events=tuple(map(self._event, self._forms["event"])),
+            functions=functions,
+            events=tuple(event for form in self._forms["event"] for event in self._events(form)),
             counts=tuple(map(self._definition, self._forms["count"])),
             **self._plain_headers(),
         )
@@ -170,25 +192,25 @@ class _Reader:
         refuse_lookalikes(model)
         for form in self._forms["history"]:
             check_constant(model, self._value(form)[0], "A history", form.statement.place(form.body), timed=True)
-        return self._with_lists(model)
+        return self._with_lists(replace(model, table_notices=tuple(self._library.tables.notices)))
 
     def _tell_expressions_from_parameters(self) -> None:
         for form in self._forms["assignment"]:
             tree = self._fragments[form].tree.children[0]
             named = (node.children[0] for node in tree.iter_subtrees() if node.data in ("name", "call"))
-            if any(name == "t" or name in self._kinds for name in named):
+            if any(tree.find_data("table")) or any(name == "t" or name in self._kinds for name in named):
                 self._kinds[form.name] = "expression"
 
     def _value(self, form: Form, ranged: bool = False) -> tuple[Expr, tuple[Expr, Expr] | None, str]:
         fragment = self._fragments[form]
         tree, limits, description = fragment.tree.children
-        translator = Translator(fragment, self._kinds, None if form.kind == "initial" else self._calendar)
-        value, bounds = translator.number(tree), None
+        translate, dated = self._translators[form], form.kind != "initial"
+        value, bounds = translate.number(fragment, tree, dated), None
         if limits is not None:
             if not ranged:
                 hint = "Put the range on a parameter: a name whose value is a plain number."
                 raise fragment.error(limits, "Only a parameter or an initial value has a range.", hint)
-            low, high = map(translator.number, limits.children)
+            low, high = (translate.number(fragment, end, dated) for end in limits.children)
             if not (low.is_number and high.is_number and low < high):
                 raise fragment.error(limits, "This is not a range.", "Write two numbers, the smaller first.")
             bounds = (low, high)
@@ -205,7 +227,10 @@ class _Reader:
 
     def _definition(self, form: Form) -> Definition:
         value, _, description = self._value(form)
-        return Definition(form.name, value, description, place=form.statement.place())
+        return Definition(form.name, value, description, **self._source(form))
+
+    def _source(self, form: Form) -> dict[str, Any]:
+        return {"place": form.statement.place(), "spellings": self._translators[form].spellings}
 
     def _require_compartment(self, name: str, place: Place) -> None:
         if self._kinds.get(name) != "compartment":
@@ -224,19 +249,21 @@ class _Reader:
             hint = "Name two different compartments, or one and leave the other side empty."
             raise InputError("This flow leads nowhere.", hint, form.statement.place())
         rate, _, description = self._value(form)
-        return Flow(source, target, rate, description, place=form.statement.place())
+        return Flow(source, target, rate, description, **self._source(form))
 
     def _compartments(self, flows: tuple[Flow, ...]) -> tuple[Compartment, ...]:
         found = {}
         for form in self._forms["initial"]:
             value, bounds, description = self._value(form, True)
             found[form.name] = Compartment(
-                form.name, value, range=bounds, description=description, place=form.statement.place()
+                form.name, value, range=bounds, description=description, **self._source(form)
             )
         in_flows = {end for flow in flows for end in (flow.source, flow.target)}
         for form in (*self._forms["equation"], *self._forms["history"]):
             self._require_compartment(form.name, form.place())
             value = self._value(form)[0]
+            spellings = found[form.name].spellings + self._translators[form].spellings
+            found[form.name] = replace(found[form.name], spellings=spellings)
             if form.kind == "history":
                 found[form.name] = replace(found[form.name], history=value)
             elif form.name in in_flows:
@@ -249,28 +276,12 @@ class _Reader:
             raise InputError(f"{self._origin}: the model has no compartments.", hint)
         return tuple(found.values())
 
-    def _event(self, form: Form) -> Event:
-        start, end = form.opening.span("time")
-        when = parse_fragment(form.statement, start, "expression", end)
-        fragment = self._fragments[form]
-        assignments: dict[str, Expr] = {}
-        for assignment in fragment.tree.children:
-            name, tree = assignment.children
-            if name not in self._kinds:
-                hint = suggestion(name, self._kinds, f"Give it a first value: {name} = ...")
-                raise fragment.error(name, f"'{name}' is not defined.", hint)
-            if self._kinds[name] not in ("compartment", "switched"):
-                hint = "Set a parameter that it is computed from, or write it with if(t < ..., a, b)."
-                raise fragment.error(name, f"'{name}' is neither a parameter nor a compartment.", hint)
-            if name in assignments:
-                raise fragment.error(name, f"'{name}' is set twice at once.", "Keep one of the two.")
-            assignments[str(name)] = Translator(fragment, self._kinds, self._calendar).number(tree)
-        time = Translator(when, self._kinds, self._calendar).number(when.tree.children[0])
-        return Event(time, tuple(assignments.items()), place=form.statement.place())
+    def _events(self, form: Form) -> list[Event]:
+        return read_events(form, self._fragments[form], self._kinds, self._translators[form])
 
     def _header_value(self, form: Form) -> Expr:
         fragment = parse_fragment(form.statement, form.body, "expression")
-        return Translator(fragment, self._kinds, self._calendar).number(fragment.tree.children[0])
+        return self._translators[form].number(fragment, fragment.tree.children[0])
 
     def _plain_headers(self) -> dict[str, Any]:
         found: dict[str, Any] = self._calendar._asdict()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import filecmp
 import os
 import re
@@ -13,27 +14,28 @@ from epidyn._errors import InputError, Place
 from epidyn._files import refuse_inputs, write_whole
 from epidyn._language.lines import LINE_BREAK
 from epidyn._language.notation import notation_for
-from epidyn._language.reader import parse
+from epidyn._language.reader import read_like
+from epidyn._language.writer import write
 from epidyn._model.expressions import Expr
-from epidyn._model.model import Model, data_path, files_of
+from epidyn._model.model import Model, data_path, files_of, folder_of, tables_of
 
 # The value runs from the sign to a range, a description, a comment or the end of the line.
 _VALUE = re.compile(r"[=＝]\s*(?P<value>.*?)(?P<gap>\s*)(?:\bin\s*\[|[\"“”„«#]|$)")
+_TABLE_FILE = re.compile(r'(?P<opening>\btable\s*\((?:\s|#.*)*["“”„«])(?P<file>[^"“”»\n]+)')
 
 
 def source_text(model: Model) -> str:
-    """Falls back to `model.to_text()` where the original cannot be mended to say the same."""
-    if not model.original:
-        return model.to_text()
-    rewritten = _with_changes(model.original, model)
-    try:
-        return rewritten if parse(rewritten) == model else model.to_text()
-    except InputError:
-        return model.to_text()
+    """Written afresh where the original cannot be mended to say the same."""
+    if model.original:
+        with contextlib.suppress(InputError):
+            rewritten = _with_changes(model.original, model)
+            if read_like(model, rewritten) == model:
+                return rewritten
+    return write(model, folder_of(model))
 
 
 def _with_changes(original: str, model: Model) -> str:
-    before, text = parse(original), notation_for(model)
+    before, text = read_like(model, original), notation_for(model)
     lines = LINE_BREAK.split(original)
     # From the bottom up, since a value that ran over several lines comes to take one.
     for place, value in sorted(_changed_values(before, model), key=lambda change: -change[0].line):
@@ -84,13 +86,25 @@ def _replace_header(lines: list[str], key: str, value: str | None) -> None:
 
 
 def save_model(model: Model, path: Path, inputs: Iterable[Path | None] = (), remark: str = "") -> None:
-    """Write a model so that its `data:` line still finds the data. Data that ships with epidyn is copied beside it."""
+    """Write a model so that it still finds its data and tables. What ships with epidyn is copied beside it."""
     refuse_inputs([path], [*files_of(model), *inputs])
     source = data_path(model)
     if source and source.is_file() and not os.path.isabs(model.data or ""):
         model = replace(model, data=_data_seen_from(path, source))
-    text = source_text(model)
+    text = _with_tables_seen_from(path, model, source_text(model))
     write_whole(path, f"{text}# {remark}\n" if remark and remark not in text else text)
+
+
+def _with_tables_seen_from(path: Path, model: Model, text: str) -> str:
+    sources = {rows.path for rows in tables_of(model)}
+
+    def renamed(match: re.Match[str]) -> str:
+        source = (folder_of(model) / match["file"]).resolve()
+        if source not in sources or os.path.isabs(match["file"]):
+            return match[0]
+        return match["opening"] + _data_seen_from(path, source)
+
+    return _TABLE_FILE.sub(renamed, text) if sources else text
 
 
 def _data_seen_from(path: Path, source: Path) -> str:

@@ -21,6 +21,7 @@ value: disjunction [range] [STRING]
 range: _IN "[" sum "," sum "]"
 expression: disjunction
 conditions: disjunction ("," disjunction)*
+schedule: sum [_FROM sum] [_TO sum]
 assignments: assignment ("," assignment)*
 assignment: NAME "=" disjunction
 
@@ -36,10 +37,13 @@ assignment: NAME "=" disjunction
      | DATE -> date
      | NAME -> name
      | NAME "(" disjunction ("," disjunction)* ")" -> call
+     | NAME "(" STRING ["," STRING] ["," NAME] ")" -> table
      | "(" disjunction ")"
      | "[" disjunction "]"
 
 _IN.2: /in\b/
+_FROM.2: /from\b/
+_TO.2: /to\b/
 _OR.2: /or\b/
 _AND.2: /and\b/
 _NOT.2: /not\b/
@@ -91,7 +95,7 @@ class Fragment:
 
 @cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", start=["value", "expression", "assignments", "conditions"])
+    return lark.Lark(_GRAMMAR, parser="lalr", start=["value", "expression", "assignments", "conditions", "schedule"])
 
 
 def parse_fragment(statement: Statement, start: int, rule: str, end: int | None = None) -> Fragment:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from epidyn._language.notation import Notation, notation_for
+from pathlib import Path
+
+from epidyn._language.notation import Notation
 from epidyn._model.expressions import Expr, initial_name
 from epidyn._model.model import Model
+from epidyn._model.statements import Definition, Event, Once, When, event_lines
 
 
-def write(model: Model) -> str:
-    text = notation_for(model)
+def write(model: Model, folder: Path | None = None) -> str:
+    """Tables are named as seen from the `folder`, by default the current one."""
+    text = Notation(Notation.order_of(model), folder or Path())
     paragraphs = [
         _headers(model, text),
         *_values(model, text),
@@ -25,15 +29,25 @@ def write(model: Model) -> str:
 
 def _values(model: Model, text: Notation) -> list[list[str]]:
     parameters = [(p.name, text(p.value), _notes(text, p.range, p.description)) for p in model.parameters]
-    definitions = [(d.name, text(d.expression), _notes(text, None, d.description)) for d in model.definitions]
-    initial = [
-        (initial_name(c.name), text(c.initial), _notes(text, c.range, c.description)) for c in model.compartments
+    functions = [
+        (f"{f.name}({', '.join(f.arguments)})", text(f.body), _notes(text, None, f.description))
+        for f in model.functions
     ]
-    return [_aligned(parameters), _aligned(definitions), _aligned(initial)]
+    definitions = [_named(each.name, each, text) for each in model.definitions]
+    initial = [
+        (initial_name(c.name), text(c.as_written(c.initial)), _notes(text, c.range, c.description))
+        for c in model.compartments
+    ]
+    return list(map(_aligned, [parameters, functions, definitions, initial]))
+
+
+def _named(left: str, entry: Definition, text: Notation) -> tuple[str, str, str]:
+    return left, text(entry.as_written(entry.expression)), _notes(text, None, entry.description)
 
 
 def _histories(model: Model, text: Notation) -> list[str]:
-    return _aligned([(f"history {c.name}", text(c.history), "") for c in model.compartments if c.history is not None])
+    given = [c for c in model.compartments if c.history is not None]
+    return _aligned([(f"history {c.name}", text(c.as_written(c.history)), "") for c in given])
 
 
 def _flows(model: Model, text: Notation) -> list[str]:
@@ -41,23 +55,36 @@ def _flows(model: Model, text: Notation) -> list[str]:
     rows = []
     for flow in model.flows:
         arrow = f"{flow.source or '':{width}} -> {flow.target or ''}"
-        rows.append((arrow, text(flow.rate), _notes(text, None, flow.description)))
+        rows.append((arrow, text(flow.as_written(flow.rate)), _notes(text, None, flow.description)))
     return _aligned(rows, ":")
 
 
 def _equations(model: Model, text: Notation) -> list[str]:
-    return _aligned([(f"{c.name}'", text(c.equation), "") for c in model.compartments if c.equation is not None])
+    given = [c for c in model.compartments if c.equation is not None]
+    return _aligned([(f"{c.name}'", text(c.as_written(c.equation)), "") for c in given])
 
 
 def _events(model: Model, text: Notation) -> list[str]:
-    return [
-        f"at {text(event.time)}: " + ", ".join(f"{name} = {text(value)}" for name, value in event.assignments)
-        for event in model.events
-    ]
+    return [f"{_occasion(line, text)}: {_assignments(line[0], text)}" for line in event_lines(model)]
+
+
+def _occasion(line: list[Event], text: Notation) -> str:
+    event = line[0]
+    if isinstance(event, When):
+        return f"when {text.condition(event.as_written(event.condition))}"
+    times = [text(each.as_written(time)) for each in line for time in each.timing]
+    if isinstance(event, Once):
+        return f"at {', '.join(times)}"
+    period, first, *last = times
+    return f"every {period}" + f" from {first}" * (first != period) + "".join(f" to {time}" for time in last)
+
+
+def _assignments(event: Event, text: Notation) -> str:
+    return ", ".join(f"{name} = {text(event.as_written(value))}" for name, value in event.assignments)
 
 
 def _counts(model: Model, text: Notation) -> list[str]:
-    return _aligned([(f"count {c.name}", text(c.expression), _notes(text, None, c.description)) for c in model.counts])
+    return _aligned([_named(f"count {each.name}", each, text) for each in model.counts])
 
 
 def _claims(model: Model, text: Notation) -> list[str]:

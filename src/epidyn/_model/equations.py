@@ -28,7 +28,7 @@ class Equations:
         self._definitions = {symbol(entry.name): entry.expression for entry in model.definitions}
         assigned = {name for event in model.events for name, _ in event.assignments}
         self.switched = tuple(p.name for p in model.parameters if p.name in assigned)
-        """The parameters that an `at` line sets."""
+        """The parameters that an event sets."""
         self._changing = {symbol(name) for name in (*model.names, *self.switched)}
         self.expand = rewriter(self._written_out)
         """Writes an expression in compartments, parameters, initial values, `t` and `Past` alone."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,36 +11,27 @@ import sympy
 from numpy.typing import NDArray
 
 from epidyn._model.expressions import Expr
+from epidyn._model.functions import BY_NODE, folded
+from epidyn._model.tables import Rows, Table
 
 Array = NDArray[Any]
 
 
-def _folded(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    return lambda *values: functools.reduce(operation, values)
-
-
 _OPERATIONS: dict[type, Callable[..., Any]] = {
-    sympy.Add: _folded(operator.add),
-    sympy.Mul: _folded(operator.mul),
+    **{node: function.numpy for node, function in BY_NODE.items()},
+    sympy.Add: folded(operator.add),
+    sympy.Mul: folded(operator.mul),
     sympy.Pow: np.power,
-    sympy.exp: np.exp,
-    sympy.log: np.log,
-    sympy.sin: np.sin,
-    sympy.cos: np.cos,
-    sympy.tanh: np.tanh,
-    sympy.Abs: np.abs,
     sympy.re: lambda value: value,
     sympy.im: np.zeros_like,
-    sympy.Min: _folded(np.minimum),
-    sympy.Max: _folded(np.maximum),
     sympy.StrictLessThan: np.less,
     sympy.LessThan: np.less_equal,
     sympy.StrictGreaterThan: np.greater,
     sympy.GreaterThan: np.greater_equal,
     sympy.Equality: np.equal,
     sympy.Unequality: np.not_equal,
-    sympy.And: _folded(np.logical_and),
-    sympy.Or: _folded(np.logical_or),
+    sympy.And: folded(np.logical_and),
+    sympy.Or: folded(np.logical_or),
     sympy.Not: np.logical_not,
     sympy.ITE: np.where,
 }
@@ -55,6 +45,13 @@ def as_float(number: Expr) -> float:
         return np.inf if number > 0 else -np.inf
     except TypeError:
         return np.nan
+
+
+def look_up(rows: Rows, time: Any) -> Any:
+    if rows.is_linear:
+        return np.interp(time, rows.times, rows.values)
+    found = np.take(rows.values, np.maximum(np.searchsorted(rows.times, time, side="right") - 1, 0))
+    return np.where(np.isnan(time), np.nan, found)[()]
 
 
 class Evaluator:
@@ -85,4 +82,6 @@ class Evaluator:
             for value, condition in reversed(node.args):
                 result = np.where(self._value(condition), self._value(value), result)
             return result[()]
+        if isinstance(node, Table):
+            return look_up(node.rows, self._value(node.args[0]))
         return _OPERATIONS[node.func](*map(self._value, node.args))

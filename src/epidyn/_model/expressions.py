@@ -23,6 +23,10 @@ class Past(sympy.Function):
     nargs = 2
 
 
+class Call(sympy.Function):
+    """`Call(f, x, y)` is the user's own f(x, y). It is only written: what is computed has the body instead."""
+
+
 def symbol(name: str) -> Expr:
     # No assumptions, so that a user's own Symbol("beta") is the same object.
     return sympy.Symbol(name)

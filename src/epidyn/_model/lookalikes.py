@@ -40,7 +40,8 @@ def idle_compartments(model: Model) -> list[str]:
 
 def _unused(model: Model) -> list[Parameter | Definition]:
     expressions = [expression for expression, _ in placed_expressions(model)]
-    expressions += [event.time for event in model.events] + [condition.margin for condition in model.region]
+    expressions += [time for event in model.events for time in event.timing]
+    expressions += [condition.margin for condition in model.region]
     expressions += [model.order, *(each.initial for each in model.compartments)]
     expressions += [each.history for each in model.compartments]
     used = names_in(*(expression for expression in expressions if expression is not None))

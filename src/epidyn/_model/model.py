@@ -13,9 +13,11 @@ from typing import Any
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import Expr, exact, initial_name, names_in
+from epidyn._model.expressions import Expr, exact, initial_name, names_in, nodes
 from epidyn._model.statements import Claim, Condition, Declarations, Observation
-from epidyn._model.validity import check_values
+from epidyn._model.tables import Rows, Table
+from epidyn._model.validity import check_values, placed_expressions
+from epidyn._results import Notice
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -48,6 +50,7 @@ class Model(Declarations):
     path: Path | None = field(default=None, compare=False)
     original: str = field(default="", compare=False)
     region: tuple[Condition, ...] = ()
+    table_notices: tuple[Notice, ...] = field(default=(), compare=False)
 
     @cached_property
     def equations(self) -> Equations:
@@ -132,12 +135,24 @@ class Model(Declarations):
         return {name: value for name, value in vars(self).items() if name != "equations"}
 
 
+def folder_of(model: Model) -> Path:
+    """Where the files that a model names are looked for."""
+    return model.path.parent if model.path else Path()
+
+
 def data_path(model: Model) -> Path | None:
-    return (model.path.parent if model.path else Path()) / model.data if model.data else None
+    return folder_of(model) / model.data if model.data else None
+
+
+def tables_of(model: Model) -> list[Rows]:
+    expressions = [expression for expression, _ in placed_expressions(model)]
+    expressions += [each.history for each in model.compartments if each.history is not None]
+    expressions += [function.body for function in model.functions]
+    return list(dict.fromkeys(node.rows for node in nodes(expressions) if isinstance(node, Table)))
 
 
 def files_of(model: Model) -> list[Path | None]:
-    return [model.path, data_path(model)]
+    return [model.path, data_path(model), *(rows.path for rows in tables_of(model))]
 
 
 def input_names(model: Model) -> list[str]:

@@ -18,7 +18,7 @@ def order_value(model: Model) -> float:
 
 
 def model_notices(model: Model) -> list[Notice]:
-    notices = list(_likely_mistakes(model))
+    notices = [*_likely_mistakes(model), *model.table_notices]
     if (order := order_value(model)) < 1:
         unit = model.unit or "time"
         message = (

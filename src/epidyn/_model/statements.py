@@ -9,10 +9,20 @@ from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr
 
+Assignments = tuple[tuple[str, Expr], ...]
+"""Made together: every right side is evaluated before any is stored."""
+Spellings = tuple[tuple[Expr, Expr], ...]
+"""Each expression that calls a function of the user's: as it is computed, and as it was written."""
+
 
 @dataclass(frozen=True)
 class _Statement:
     place: Place | None = field(default=None, compare=False, repr=False, kw_only=True)
+    spellings: Spellings = field(default=(), compare=False, repr=False, kw_only=True)
+
+    def as_written(self, expression: Expr) -> Expr:
+        """One of this statement's expressions, with the user's own functions called and not written out."""
+        return dict(self.spellings).get(expression, expression)
 
 
 @dataclass(frozen=True)
@@ -54,11 +64,62 @@ class Flow(_Statement):
 
 
 @dataclass(frozen=True)
-class Event(_Statement):
-    """Assignments made together: every right side is evaluated before any is stored."""
+class UserFunction(_Statement):
+    """Kept only to be written back. Every call of it is written out when the model is read."""
+
+    name: str
+    arguments: tuple[str, ...]
+    body: Expr
+    """As it was written."""
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Once(_Statement):
+    """A line with a list of times is one of these for each, all with the same place."""
+
+    called = "an 'at' line"
 
     time: Expr
-    assignments: tuple[tuple[str, Expr], ...]
+    assignments: Assignments
+
+    @property
+    def timing(self) -> tuple[Expr, ...]:
+        """The constants that say when it acts."""
+        return (self.time,)
+
+
+@dataclass(frozen=True)
+class Every(_Statement):
+    """Acts at `first + k*period` for k = 0, 1, ..., up to and including `last` if there is one."""
+
+    called = "an 'every' line"
+
+    period: Expr
+    first: Expr
+    last: Expr | None
+    assignments: Assignments
+
+    @property
+    def timing(self) -> tuple[Expr, ...]:
+        return (self.period, self.first) if self.last is None else (self.period, self.first, self.last)
+
+
+@dataclass(frozen=True)
+class When(_Statement):
+    """Acts each time its condition turns true, and at t = 0 if it is true then."""
+
+    called = "a 'when' line"
+
+    condition: Expr
+    assignments: Assignments
+
+    @property
+    def timing(self) -> tuple[Expr, ...]:
+        return ()
+
+
+Event = Once | Every | When
 
 
 @dataclass(frozen=True)
@@ -95,9 +156,11 @@ class Declarations:
     definitions: tuple[Definition, ...] = ()
     flows: tuple[Flow, ...] = ()
     events: tuple[Event, ...] = ()
+    """In the order of the file, which is the order in which those at one time act."""
     counts: tuple[Definition, ...] = ()
     order: Expr | None = None
     order_place: Place | None = field(default=None, compare=False, kw_only=True)
+    functions: tuple[UserFunction, ...] = field(default=(), kw_only=True)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -105,6 +168,27 @@ class Declarations:
         return tuple(compartment.name for compartment in self.compartments)
 
     @property
+    def at_lines(self) -> tuple[Once, ...]:
+        """The events that act once."""
+        return tuple(event for event in self.events if isinstance(event, Once))
+
+    @property
+    def recurring(self) -> tuple[Every | When, ...]:
+        """The events that may act any number of times."""
+        return tuple(event for event in self.events if not isinstance(event, Once))
+
+    @property
     def values(self) -> dict[str, float]:
         """Each parameter's value."""
         return {parameter.name: as_float(parameter.value) for parameter in self.parameters}
+
+
+def event_lines(model: Declarations) -> list[list[Event]]:
+    """The events as they were written: those of one list of times stay together."""
+    lines: list[list[Event]] = []
+    for event in model.events:
+        if lines and event.place and (event.place, event.assignments) == (lines[-1][0].place, lines[-1][0].assignments):
+            lines[-1].append(event)
+        else:
+            lines.append([event])
+    return lines

@@ -9,7 +9,7 @@ from epidyn._errors import InputError, Place
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import Expr, Past, initial_name, nodes
-from epidyn._model.statements import Declarations
+from epidyn._model.statements import Declarations, Event, Every, When
 
 
 def placed_expressions(model: Declarations) -> Iterator[tuple[Expr, Place | None]]:
@@ -18,6 +18,7 @@ def placed_expressions(model: Declarations) -> Iterator[tuple[Expr, Place | None
     yield from ((flow.rate, flow.place) for flow in model.flows)
     yield from ((c.equation, c.equation_place) for c in model.compartments if c.equation is not None)
     yield from ((value, event.place) for event in model.events for _, value in event.assignments)
+    yield from ((event.condition, event.place) for event in model.events if isinstance(event, When))
 
 
 def check_values(model: Declarations, equations: Equations) -> None:
@@ -32,9 +33,7 @@ def check_values(model: Declarations, equations: Equations) -> None:
             message = f"The initial value of {compartment.name} is not a finite number."
             raise InputError(message, "Look for a division by zero.", compartment.place)
     for event in model.events:
-        if not 0 <= value(event.time) < math.inf:
-            message = f"This happens at time {value(event.time):g}, outside any run."
-            raise InputError(message, "Runs begin at t = 0; use a time of 0 or more.", event.place)
+        _check_timing(event, [value(each) for each in event.timing])
     if model.order is not None and not 0 < value(model.order) <= 1:
         message = f"The order is {value(model.order):g}, outside (0, 1]."
         raise InputError(message, "Use an order above 0 and at most 1.", model.order_place)
@@ -43,3 +42,14 @@ def check_values(model: Declarations, equations: Equations) -> None:
             if isinstance(node, Past) and not 0 <= value(node.args[1]) < math.inf:
                 message = f"The lag of {node.args[0]} is {value(node.args[1]):g}."
                 raise InputError(message, "A lag must be zero or positive: write X(t - lag).", place)
+
+
+def _check_timing(event: Event, timing: list[float]) -> None:
+    if isinstance(event, Every):
+        period, *timing = timing
+        if not 0 < period < math.inf:
+            raise InputError(f"This repeats every {period:g}.", "Use a period above 0.", event.place)
+    for time in timing:
+        if not 0 <= time < math.inf:
+            message = f"This happens at time {time:g}, outside any run."
+            raise InputError(message, "Runs begin at t = 0; use a time of 0 or more.", event.place)

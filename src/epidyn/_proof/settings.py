@@ -79,7 +79,7 @@ def as_written(model: Model, at: float | None) -> tuple[System, list[Expr]]:
     system = System(field.lagged, field.initial, frozenset(positive), histories=histories)
     system = replace(system, region=region_of(field).stated, fractional=model.order not in (None, 1))
     if at is not None:
-        times = (model.equations.expand(event.time).xreplace(starts) for event in model.events)
+        times = (model.equations.expand(event.time).xreplace(starts) for event in model.at_lines)
         return system, [t <= at if field.constant(t) <= at else t > at for t in times if t.free_symbols]
     rates = {name: rate.xreplace(starts) for name, rate in model.equations.rates.items()}
     jumps = tuple({name: value.xreplace(starts) for name, value in jump.items()} for jump in _jumps(model))

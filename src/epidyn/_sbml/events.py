@@ -11,7 +11,7 @@ import sympy
 
 from epidyn._errors import listing
 from epidyn._model.expressions import TIME, ZERO, Expr, symbol
-from epidyn._model.statements import Event
+from epidyn._model.statements import Once
 from epidyn._sbml.document import Unsupported
 from epidyn._sbml.mathml import as_condition
 from epidyn._sbml.quantities import Quantities, Quantity
@@ -60,14 +60,14 @@ class EventReader:
         self._quantities, self._timeline, self._first = quantities, timeline, timeline.first
         self.remarks: list[str] = []
 
-    def events(self, elements: list[Any]) -> list[Event]:
+    def events(self, elements: list[Any]) -> list[Once]:
         firings = [f for k, element in enumerate(elements, start=1) if (f := self._firing(element, k)) and f.values]
         saved = [self._saved(firing, firings) for firing in firings]
         firings = [firing for _, firing in saved]
         for one, other in itertools.combinations(firings, 2):
             self._require_order(one, other)
         firings.sort(key=lambda firing: -self._first(firing.priority or ZERO))
-        made = [Event(firing.triggered + firing.delay, tuple(firing.values.items())) for firing in firings]
+        made = [Once(firing.triggered + firing.delay, tuple(firing.values.items())) for firing in firings]
         return [event for event, _ in saved if event] + made
 
     def _constant(self, expression: Expr, what: str, timed: bool = False) -> Expr:
@@ -155,7 +155,7 @@ class EventReader:
         is_overtaken = any(reads & rival.values.keys() for rival in rivals)
         return bool(firing.values_from_trigger and reads and (firing.delay != 0 or is_overtaken))
 
-    def _saved(self, firing: _Firing, firings: list[_Firing]) -> tuple[Event | None, _Firing]:
+    def _saved(self, firing: _Firing, firings: list[_Firing]) -> tuple[Once | None, _Firing]:
         """Values that are taken when the event is triggered, and used after something has changed, are kept aside."""
         if not self._reads_stale_values(firing, firings):
             return None, firing
@@ -166,7 +166,7 @@ class EventReader:
             new: Quantity(ZERO, f"{name}, once an event takes effect") for name, new in aside.items()
         }
         self._timeline.assigned.update(aside.values())
-        saving = Event(firing.triggered, tuple((aside[name], value) for name, value in firing.values.items()))
+        saving = Once(firing.triggered, tuple((aside[name], value) for name, value in firing.values.items()))
         return saving, replace(firing, values={name: symbol(new) for name, new in aside.items()})
 
     def _require_order(self, one: _Firing, other: _Firing) -> None:

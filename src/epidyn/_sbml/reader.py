@@ -13,7 +13,7 @@ from epidyn._errors import InputError
 from epidyn._language.reader import parse
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, names_in, substituter, symbol
 from epidyn._model.model import DAYS_PER_UNIT, Model
-from epidyn._model.statements import Compartment, Definition, Event, Parameter
+from epidyn._model.statements import Compartment, Definition, Once, Parameter
 from epidyn._sbml.document import NAMESPACE, Unsupported, library, open_document
 from epidyn._sbml.events import EventReader
 from epidyn._sbml.mathml import MOST_NODES
@@ -133,12 +133,12 @@ class _Assembly:
         past = self._timeline.before(symbol(name))
         return past if past.has(TIME) else None
 
-    def _written_events(self, set_at_start: dict[str, Expr]) -> tuple[Event, ...]:
+    def _written_events(self, set_at_start: dict[str, Expr]) -> tuple[Once, ...]:
         fixed = substituter({symbol(name): self._timeline.first(symbol(name)) for name in set_at_start})
-        events = [Event(ZERO, tuple(set_at_start.items()))] if set_at_start else []
+        events = [Once(ZERO, tuple(set_at_start.items()))] if set_at_start else []
         for event in self._events:
             time = fixed(self._written(event.time))
-            events.append(Event(time, tuple((name, self._written(value)) for name, value in event.assignments)))
+            events.append(Once(time, tuple((name, self._written(value)) for name, value in event.assignments)))
         return tuple(events)
 
     def _clock(self) -> Compartment:

@@ -216,7 +216,9 @@ class _Export:
             reaction.createKineticLaw().setMath(self._math(flow.rate))
 
     def _add_events(self) -> None:
-        for rank, each in enumerate(self._model.events):
+        for recurring in self._model.recurring:
+            raise InputError(f"{recurring.called.capitalize()} cannot be exported yet.", "", recurring.place)
+        for rank, each in enumerate(self._model.at_lines):
             event = _set(self._element.createEvent(), Id=self._fresh(f"at_{rank + 1}"), UseValuesFromTriggerTime=False)
             _set(event.createTrigger(), InitialValue=False, Persistent=True, Math=self._math(sympy.Ge(TIME, each.time)))
             event.createPriority().setMath(self._math(ZERO - rank))

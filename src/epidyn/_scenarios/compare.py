@@ -227,7 +227,7 @@ def _once_each(warnings: list[Notice]) -> tuple[Notice, ...]:
 
 def _too_late(name: str, scenario: Model, baseline: Model, end: float) -> list[Notice]:
     evaluate = Evaluator(scenario.equations.constant_values())
-    times = [evaluate(scenario.equations.expand(event.time)) for event in scenario.events[len(baseline.events) :]]
+    times = [evaluate(scenario.equations.expand(event.time)) for event in scenario.at_lines[len(baseline.at_lines) :]]
     return [
         Notice("after-the-end", f"{name}: the change at t = {time:g} comes after the end of the run, t = {end:g}.")
         for time in times

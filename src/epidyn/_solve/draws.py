@@ -71,5 +71,5 @@ def _columns(model: Model, program: Program) -> list[Sequence[Expr]]:
         [*map(symbol, starts), *[ZERO] * (len(system.rows) - system.first_count)],
         program.lags,
         [ONE if model.order is None else expand(model.order)],
-        [expand(event.time) for event in model.events],
+        [expand(event.time) for event in model.at_lines],
     ]

@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from epidyn._errors import InputError
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, dependence_on, initial_name, nodes, symbol
 from epidyn._model.model import Model
 from epidyn._solve.derivatives import gross_sizes, tangents
@@ -35,6 +36,8 @@ class System:
 
 def lower(model: Model, outputs: Sequence[Expr], counts: Mapping[str, Expr]) -> System:
     """`outputs` are the expressions to report; they may name the `counts`, which are given by their rates."""
+    for event in model.recurring:
+        raise InputError(f"A run cannot follow {event.called} yet.", "Write it with 'at' lines.", event.place)
     equations = model.equations
     expand, switched = equations.expand, equations.switched
     rows = (*model.names, *switched, *counts)

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy
 
+from epidyn._errors import InputError
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import ONE, Expr
 
@@ -87,6 +88,8 @@ class Tape:
         if isinstance(node, sympy.re | sympy.im):
             return operands[0] if isinstance(node, sympy.re) else self.number(0)
         names = _CALLS | {sympy.Abs: "abs", sympy.Not: "not", sympy.ITE: "select"}
+        if node.func not in names:
+            raise InputError(f"A run cannot compute {type(node).__name__.partition('_')[0].lower()}(...) yet.")
         return self.add(names[node.func], *operands)
 
     def _sum(self, terms: tuple[Expr, ...]) -> int:

@@ -9,7 +9,7 @@ from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import initial_name
 from epidyn._model.model import Model
-from epidyn._model.statements import Compartment, Parameter
+from epidyn._model.statements import Compartment, Event, Once, Parameter, When, event_lines
 from epidyn._present.document import Block, Equations, Figure, Items, Paragraph, Table, Text, joined, say
 from epidyn._present.typesetting import Typesetter, figure, formula
 
@@ -65,11 +65,24 @@ def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
     if model.region:
         conditions = joined(formula("{} ≤ {}", math(each.low), math(each.high)) for each in model.region)
         yield say("A state has a meaning only where {}.", conditions)
-    for event in model.events:
-        changes = joined(say("{} becomes {}", math(name), math(value)) for name, value in event.assignments)
-        yield say("At {}, {}.", formula("t = {}", math(event.time)), changes)
+    for line in event_lines(model):
+        first = line[0]
+        changes = joined(say("{} becomes {}", math(n), math(first.as_written(value))) for n, value in first.assignments)
+        yield say("{}, {}.", _occasion(line, math), changes)
     for count in model.counts:
         yield say("{} counts {} over each interval between outputs.", math(count.name), math(count.expression))
+
+
+def _occasion(line: Sequence[Event], math: Typesetter) -> Text:
+    event = line[0]
+    if isinstance(event, When):
+        return say("Each time {} turns true", math.condition(event.as_written(event.condition)))
+    times = [math(each.as_written(time)) for each in line for time in each.timing]
+    if isinstance(event, Once):
+        return say("At {}", joined([formula("t = {}", times[0]), *times[1:]]))
+    period, first, *last = times
+    end = say(" up to {}", formula("t = {}", last[0])) if last else ""
+    return say("At {}, and then at intervals of {}{}", formula("t = {}", first), period, end)
 
 
 def tables(model: Model, math: Typesetter) -> Iterator[Table]:

@@ -1,0 +1,67 @@
+"""A column of a table as a function of time."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import weakref
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+import sympy
+
+from epidyn._model.expressions import ZERO, Expr
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The times rise strictly. Outside them the nearest value holds."""
+
+    path: Path
+    column: str
+    times: tuple[float, ...] = field(repr=False)
+    values: tuple[float, ...] = field(repr=False)
+    is_linear: bool
+    """Straight lines join the rows. Otherwise each value holds from its own time until the next."""
+
+    @cached_property
+    def slopes(self) -> Rows:
+        """The derivative of straight lines, which is a table of steps."""
+        ends = itertools.pairwise(zip(self.times, self.values, strict=True))
+        slopes = ((high - low) / (end - start) for (start, low), (end, high) in ends)
+        before = self.times[0] - max(1.0, abs(self.times[0]))
+        column = f"slope of {self.column}"
+        return replace(self, column=column, times=(before, *self.times), values=(0.0, *slopes, 0.0), is_linear=False)
+
+
+class Table(sympy.Function):
+    """A function of one argument, which is `t` or, under a lag, `t - lag`. Get one from `table`.
+
+    Each table is a subclass that holds its `rows`, so it is one node of an expression, however many they are.
+    """
+
+    nargs = 1
+    rows: ClassVar[Rows]
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return table(self.rows.slopes, self.args[0]) if self.rows.is_linear else ZERO
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        return None
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return table, (self.rows, self.args[0])
+
+
+_CLASSES: weakref.WeakValueDictionary[Rows, type[Table]] = weakref.WeakValueDictionary()
+
+
+def table(rows: Rows, time: Expr) -> Expr:
+    kind = _CLASSES.get(rows)
+    if kind is None:
+        # SymPy orders nodes by the names of their classes, which must therefore differ.
+        digest = hashlib.sha256(ascii((rows.times, rows.values, rows)).encode()).hexdigest()[:16]
+        kind = _CLASSES.setdefault(rows, type(f"Table_{digest}", (Table,), {"rows": rows}))
+    return kind(time)
