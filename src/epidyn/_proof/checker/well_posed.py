@@ -85,6 +85,11 @@ def check_continuous(system: System) -> None:
                 raise Rough(name, node)
 
 
+def check_differentiable(expressions: Iterable[Expr]) -> None:
+    kinked = any(isinstance(node, sympy.Piecewise | sympy.Min | sympy.Max | sympy.Abs) for node in nodes(expressions))
+    require(not kinked, "a rate has a kink")
+
+
 def _kept_positive(system: System, unsafe: list[tuple[str, Expr]]) -> tuple[list[Expr], list[tuple[str, Expr]]]:
     """The totals that keep some of these arguments positive, each by way of those before it, and the rest."""
     totals: list[Expr] = []
