@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy
@@ -18,7 +18,7 @@ from epidyn._proof.search.structure import populations, terms_of
 from epidyn._proof.settings import Setting
 
 _LOOSENINGS = (1.002, 1.02, 1.1, 1.5, 3.0)
-_LOWEST_FLOOR = 1e-6
+_LEAST_DEPTH = {False: 1e-6, True: 1e-3}
 _HALVINGS = 9
 
 
@@ -48,7 +48,18 @@ def add_barriers(setting: Setting, chain: Chain) -> None:
     for members in populations(chain.system):
         if chain.known.bounds.keys() >= set(members) and not _is_a_total(chain.system, members):
             highest = max(setting.number(chain.known.bounds[name]) for name in members)
-            chain.add_first(_floors(chain, dict.fromkeys(members, ONE), highest))
+            chain.add_first(_by_bisection(chain, dict.fromkeys(members, ONE), highest, False))
+
+
+def add_tighter_ceilings(setting: Setting, chain: Chain, infected: Sequence[str]) -> None:
+    """Under each side of a closed population, or on its infected, so that inflows stay positive on all the region."""
+    for margin in chain.system.region:
+        weights = {name: -margin.diff(symbol(name)) for name in chain.system.rates if margin.has(symbol(name))}
+        level = setting.number(margin + weighted(weights))
+        if level > 0 and all(weight > 0 for weight in weights.values()):
+            ill = {name: weight for name, weight in weights.items() if name in infected}
+            if not chain.add_first(_by_bisection(chain, weights, level, True)) and ill and ill != weights:
+                chain.add_first(_by_bisection(chain, ill, level, True))
 
 
 def add_floors(setting: Setting, chain: Chain) -> None:
@@ -68,15 +79,19 @@ def _is_a_total(system: System, members: tuple[str, ...]) -> bool:
     return any(set(total.members) == set(members) for total in system.totals)
 
 
-def _floors(chain: Chain, weights: Values, highest: float) -> Iterator[Barrier]:
-    """The highest floor that the checker accepts, by bisection."""
-    low, high = _LOWEST_FLOOR * highest, highest
-    if not low > 0 or not chain.outcome(_barrier(weights, low, False)):
+def _by_bisection(chain: Chain, weights: Values, highest: float, is_ceiling: bool) -> Iterator[Barrier]:
+    """The highest floor above zero, or the lowest ceiling below `highest`, that the checker accepts."""
+
+    def at(depth: float) -> Barrier:
+        return _barrier(weights, highest * (1 - depth if is_ceiling else depth), is_ceiling)
+
+    low, high = _LEAST_DEPTH[is_ceiling], 1.0
+    if not highest > 0 or not chain.outcome(at(low)):
         return
     for _ in range(_HALVINGS):
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if chain.outcome(_barrier(weights, middle, False)) else (low, middle)
-    yield _barrier(weights, low, False)
+        low, high = (middle, high) if chain.outcome(at(middle)) else (low, middle)
+    yield at(low)
 
 
 def scattered_states(setting: Setting, system: System, count: int) -> dict[str, Array]:
