@@ -15,14 +15,20 @@ from epidyn._proof.checker.bounds import Step
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.checker.reduction import Reduction, check_reduction, check_totals
 from epidyn._proof.checker.system import Settling, System, Total, Values, sum_of, with_always, with_present
+from epidyn._proof.checker.threshold import Threshold
 from epidyn._proof.questions import Question
+from epidyn._proof.search.barriers import add_floors
 from epidyn._proof.search.bounds import Chain, bounding_chain
+from epidyn._proof.search.extinction import extinction_chain
 from epidyn._proof.search.structure import populations, splitter_for, terms_of, tidied
 from epidyn._proof.settings import Setting
 
+Reduced = tuple[Reduction, tuple[Step, ...], System]
+"""A reduction, the bounds that it needs, and the system that it gives."""
 
-def reduced_systems(question: Question) -> Iterator[tuple[Reduction, tuple[Step, ...], System]]:
-    """Each reduction that the checker accepts, with the bounds that it needs and the system that it gives."""
+
+def reduced_systems(question: Question) -> Iterator[Reduced]:
+    """Each that the checker accepts."""
     setting, original = question.setting, question.system
     bounded = cache(lambda: bounding_chain(setting, original, from_own_start=True))
     for reduction in _reductions(setting, original, question.threshold.state if question.threshold else None):
@@ -34,6 +40,24 @@ def reduced_systems(question: Question) -> Iterator[tuple[Reduction, tuple[Step,
         except Rejected:
             continue
         yield reduction, tuple(chain.steps), system
+
+
+def without_vanishing(question: Question, empty: Sequence[str]) -> Iterator[Reduced]:
+    """The limit systems in which those of these compartments are gone that can be shown to empty."""
+    setting, original = question.setting, question.system
+    if question.threshold is None or question.signed != tuple(original.rates):
+        return
+    state = question.threshold.state
+    chain = extinction_chain(setting, original, Threshold(state, dict.fromkeys(empty, ZERO)), None)
+    if not (vanished := tuple(name for name in empty if chain.known.bounds.get(name) == 0)):
+        return
+    add_floors(setting, chain)
+    zeros = dict.fromkeys(vanished, ZERO)
+    for whole in _reductions(setting, original, state):
+        rates = {name: with_always(rate, zeros) for name, rate in whole.rates.items() if name not in zeros}
+        reduction = replace(whole, rates=rates, vanished=vanished)
+        with contextlib.suppress(Rejected):
+            yield reduction, tuple(chain.steps), check_reduction(original, reduction, chain.known)
 
 
 def _reductions(setting: Setting, system: System, state: Values | None) -> Iterator[Reduction]:
@@ -115,9 +139,9 @@ def _with_complements(setting: Setting, system: System, reduction: Reduction, se
         taken = {name for total in (*reduction.totals, *settling) for name in total.members}
         if margin == level - sum_of(members) and taken.isdisjoint(members):
             name = setting.fresh("S", "U", "Z", beside=reduction.rates)
-            rates = {**reduction.rates, name: -sympy.Add(*(reduction.rates[member] for member in members))}
+            rates = {other: _with_name(system, rate, margin, name) for other, rate in reduction.rates.items()}
             reduction = Reduction(
-                {other: _with_name(system, rate, margin, name) for other, rate in rates.items()},
+                {**rates, name: -sympy.Add(*(rates[member] for member in members))},
                 (*reduction.totals, Total((name, *members), level, Settling.CONSERVED)),
                 {**reduction.complements, name: margin},
             )

@@ -41,17 +41,28 @@ def tidied(expression: Expr, number: Callable[[Expr], float] = lambda _: 1.0) ->
 def populations(system: System) -> list[tuple[str, ...]]:
     """The sets of compartments that pass their members to one another."""
     splitter, graph = splitter_for(system), networkx.Graph()
-    gaining: dict[tuple[Expr, Expr], list[str]] = defaultdict(list)
-    losing: dict[tuple[Expr, Expr], list[str]] = defaultdict(list)
+    flows: dict[tuple[Expr, Expr], dict[str, Expr]] = defaultdict(dict)
     for name, rate in system.rates.items():
         graph.add_node(name)
         for shape, coefficient in splitter.by_shape(system.at_rest(rate)).items():
             for product, weight in coefficient.items() if shape != ONE else ():
                 # A linear flow is known by its coefficient too, since shedding has the shape of dying.
-                (gaining if weight > 0 else losing)[shape, product if shape.is_Symbol else ONE].append(name)
-    graph.add_edges_from((a, b) for flow, names in gaining.items() for a in names for b in losing[flow])
+                flows[shape, product if shape.is_Symbol else ONE][name] = weight
+    for (shape, _), weights in flows.items():
+        losing = [name for name, weight in weights.items() if weight < 0]
+        graph.add_edges_from((a, b) for a in _receiving(weights, shape.is_Symbol) for b in losing)
     groups = (tuple(name for name in system.rates if name in group) for group in networkx.connected_components(graph))
     return sorted(groups, key=lambda group: list(system.rates).index(group[0]))
+
+
+def _receiving(weights: Values, is_linear: bool) -> list[str]:
+    """Those that gain by a flow. Of a linear one, what is gained beyond what is lost is shed, not passed on."""
+    left, found = -sum(weight for weight in weights.values() if weight < 0), []
+    for name in sorted((name for name in weights if weights[name] > 0), key=weights.__getitem__):
+        left -= weights[name]
+        if left >= 0 or not is_linear:
+            found.append(name)
+    return found
 
 
 def without_running_totals(system: System) -> System:
