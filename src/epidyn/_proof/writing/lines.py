@@ -46,6 +46,14 @@ class Condition:
     relation: Expr
 
 
+@dataclass(frozen=True)
+class Formula:
+    """Mathematics that is no expression of the model's."""
+
+    plain: str
+    latex: str
+
+
 @dataclass(frozen=True, eq=False)
 class Display:
     """Relations set on lines of their own, with one number for them all."""

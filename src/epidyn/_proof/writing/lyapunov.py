@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import sympy
 
 from epidyn._model.expressions import ONE, ZERO, Expr, symbol
+from epidyn._proof.checker.absent import WithAbsent, added_change
 from epidyn._proof.checker.flows import Monomial
 from epidyn._proof.checker.quadratic import Quadratic
 from epidyn._proof.checker.system import System, lag_of, starred, sum_of, with_always, with_present
 from epidyn._proof.checker.volterra import Derivation, Volterra
-from epidyn._proof.search.structure import tidied
+from epidyn._proof.search.structure import terms_of, tidied
 from epidyn._proof.settings import Setting
 from epidyn._proof.writing.lines import Display, Line, Relation, Source, display, sentence
 
@@ -107,6 +108,24 @@ def volterra(setting: Setting, system: System, certificate: Volterra, found: Der
     is_exact = not (found.saturating or system.fractional)
     yield (change := display(Relation(function, "=" if is_exact else "≤", text.change(found), True)))
     yield from volterra_level(system, function, found, change)
+
+
+def with_absent(setting: Setting, system: System, certificate: WithAbsent, found: Derivation) -> Iterator[Line]:
+    text = VolterraText(setting, system.face(certificate.weights), certificate.present)
+    function, weights = symbol(setting.fresh("L", "V")), certificate.weights
+    linear = sympy.Add(*(sympy.Mul(tidied(weight), symbol(name)) for name, weight in weights.items()))
+    added = terms_of(system, added_change(system, certificate.present, weights))
+    change = text.change(found) + sympy.Add(*(sympy.Mul(tidied(c), shape) for shape, c in added.items()))
+    yield from opening(setting)
+    yield sentence("With a linear term for {}, take", list(map(symbol, weights)))
+    yield display(Relation(function, "=", text.function(found) + linear), *text.named_weights())
+    yield from volterra_derivative(system, function, found)
+    yield (shown := display(Relation(function, "≤" if found.saturating or system.fractional else "=", change, True)))
+    template = "At this equilibrium the coefficient of {} in {} is negative, and the absent add nothing positive."
+    yield sentence(template, list(map(symbol, certificate.barriers)), shown)
+    if others := [symbol(name) for name in weights if name not in certificate.barriers]:
+        yield sentence("While that stays empty, so does {}, which would fill it.", others)
+    yield from volterra_level(system, function, found, shown)
 
 
 def volterra_derivative(system: System, function: Expr, found: Derivation) -> Iterator[Line]:
