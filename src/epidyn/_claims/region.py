@@ -16,7 +16,7 @@ from epidyn._claims.identity import exact_sign
 from epidyn._limits import (
     spend,
 )
-from epidyn._model.evaluation import Evaluator, as_float
+from epidyn._model.evaluation import Array, Evaluator, as_float
 from epidyn._model.expressions import Expr, symbol
 from epidyn._proof.checker.polynomials import Fraction, Rejected
 from epidyn._proof.checker.signs import Signs
@@ -86,26 +86,57 @@ def _has_no_negative_part(found: Fraction, infected: Sequence[str]) -> bool:
 
 
 def negative_state(
-    expression: Expr, caps: Sequence[Cap], names: Sequence[str], scale: float
+    expression: Expr, caps: Sequence[Cap], names: Sequence[str], scale: float, near: Sequence[Mapping[str, float]]
 ) -> dict[Expr, Expr] | None:
     """A state of the region, in short numbers, at which the expression is negative in exact arithmetic."""
     generator = np.random.default_rng(0)
-    # Faults hide where one compartment is nearly everything and the others are of very different sizes.
+    clouds = [_scattered(generator, caps, names, scale), *(_around(generator, caps, names, state) for state in near)]
+    for values in clouds:
+        found = np.broadcast_to(Evaluator(values)(expression), _SAMPLES)
+        worst = (k for k in np.argsort(found)[:20] if found[k] < 0)
+        for k, floor, digits in itertools.product(worst, (1e-2, 0), (2, 4, 9)):
+            state = _rounded({name: values[name][k] for name in names}, caps, floor, digits)
+            inside = all(cap.sum.xreplace(state) <= cap.bound for cap in caps) and min(state.values()) >= 0
+            if inside and exact_sign(expression, state) == -1:
+                return state
+    return None
+
+
+def _scattered(
+    generator: np.random.Generator, caps: Sequence[Cap], names: Sequence[str], scale: float
+) -> dict[str, Array]:
+    """Faults hide where one compartment is nearly everything and the others are of very different sizes."""
     shares = 10.0 ** (-generator.uniform(0, 1, (len(names) + 1, _SAMPLES)) * generator.choice([1, 3, 8], _SAMPLES))
     rows = dict(zip(names, shares, strict=False))
     values = {name: scale * row / shares.sum(axis=0) for name, row in rows.items()}
     for cap in _disjoint(caps):
         whole = sum(rows[name] for name in cap.weights) + (0 if cap.conserved else shares[-1])
-        values |= {n: as_float(cap.bound / weight) * rows[n] / whole for n, weight in cap.weights.items()}
-    found = np.broadcast_to(Evaluator(values)(expression), _SAMPLES)
-    for k, floor, digits in itertools.product(np.argsort(found)[:20], (1e-2, 0), (2, 4, 9)):
-        least = floor * max(values[name][k] for name in names)
-        rounded = {name: values[name][k] * (1 - 10.0**-digits) * (values[name][k] > least) for name in names}
-        state = {symbol(name): sympy.Rational(f"{value:.{digits}g}") for name, value in rounded.items()}
-        for cap in (cap for cap in caps if cap.conserved):
-            largest = max(cap.weights, key=rounded.__getitem__)
-            state[symbol(largest)] += (cap.bound - cap.sum.xreplace(state)) / cap.weights[largest]
-        inside = all(cap.sum.xreplace(state) <= cap.bound for cap in caps) and min(state.values()) >= 0
-        if found[k] < 0 and inside and exact_sign(expression, state) == -1:
-            return state
-    return None
+        values |= {name: as_float(cap.bound / weight) * rows[name] / whole for name, weight in cap.weights.items()}
+    return values
+
+
+def _around(
+    generator: np.random.Generator, caps: Sequence[Cap], names: Sequence[str], state: Mapping[str, float]
+) -> dict[str, Array]:
+    """A weight that is slightly wrong shows only close to the equilibrium."""
+    spreads = 10.0 ** generator.uniform(-3, 0, _SAMPLES)
+    values = {name: state.get(name, 0.0) * np.exp(spreads * generator.normal(size=_SAMPLES)) for name in names}
+    for cap in _disjoint(caps):
+        total = sum(as_float(weight) * values[name] for name, weight in cap.weights.items())
+        with np.errstate(all="ignore"):
+            shrinking = as_float(cap.bound) / total
+        values |= {
+            name: values[name] * (shrinking if cap.conserved else np.minimum(shrinking, 1)) for name in cap.weights
+        }
+    return values
+
+
+def _rounded(values: Mapping[str, float], caps: Sequence[Cap], floor: float, digits: int) -> dict[Expr, Expr]:
+    """Downwards, with what is below a share of the largest taken as zero, and each conserved total kept."""
+    least = floor * max(values.values())
+    lowered = {name: value * (1 - 10.0**-digits) if value > least else 0.0 for name, value in values.items()}
+    state = {symbol(name): sympy.Rational(f"{value:.{digits}g}") for name, value in lowered.items()}
+    for cap in (cap for cap in caps if cap.conserved):
+        largest = max(cap.weights, key=lowered.__getitem__)
+        state[symbol(largest)] += (cap.bound - cap.sum.xreplace(state)) / cap.weights[largest]
+    return state

@@ -11,6 +11,7 @@ import sympy
 from epidyn._model.expressions import Expr, symbol
 from epidyn._proof.checker.polynomials import require
 from epidyn._proof.checker.signs import Signs
+from epidyn._proof.checker.system import Values, with_always
 
 _MOST_CYCLES = 300
 
@@ -67,3 +68,13 @@ class BalancedFlows:
         expression = sympy.S.One * expression
         require(expression.free_symbols <= self._flows.keys(), "a weight depends on more than the flows")
         return self._signs.sign(expression.xreplace(self._flows))
+
+
+class GivenFlows:
+    """Their sizes at one equilibrium."""
+
+    def __init__(self, signs: Signs, terms: tuple[Term, ...], equilibrium: Values) -> None:
+        self._signs, self._flows = signs, {term.flow: with_always(term.rate, equilibrium) for term in terms}
+
+    def sign(self, expression: Expr) -> int | None:
+        return self._signs.sign((sympy.S.One * expression).xreplace(self._flows))

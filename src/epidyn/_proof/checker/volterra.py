@@ -15,11 +15,12 @@ from dataclasses import dataclass, field, replace
 import sympy
 
 from epidyn._model.expressions import ZERO, Expr, Past, symbol
-from epidyn._proof.checker.flows import BalancedFlows, Monomial, Term, monomial
+from epidyn._proof.checker.flows import BalancedFlows, GivenFlows, Monomial, Term, monomial
 from epidyn._proof.checker.lasalle import Level, check_only_equilibrium
 from epidyn._proof.checker.polynomials import require
 from epidyn._proof.checker.signs import Signs
 from epidyn._proof.checker.system import System, Values, compartment_of, lag_of, slope, starred
+from epidyn._proof.checker.threshold import check_at_rest
 
 Sums = dict[Monomial, Expr]
 """L' as Σ coefficient*h(monomial)."""
@@ -74,6 +75,16 @@ def check_volterra(whole: System, certificate: Volterra) -> Derivation:
     names = list(certificate.weights)
     pinned, witness = check_only_equilibrium(names, certificate.terms, flows, level, system.fractional)
     return replace(found, pinned=tuple(pinned), witness=witness)
+
+
+def check_never_grows(whole: System, certificate: Volterra, equilibrium: Values) -> None:
+    """Of Volterra's function with given weights, about an equilibrium that is known exactly."""
+    system = whole.part(certificate.settled)
+    require(not system.lags and not certificate.scales, "the function has no integral terms")
+    check_at_rest(system, equilibrium)
+    require(all(system.signs.is_positive(equilibrium[name]) for name in system.rates), "a compartment is empty there")
+    _check_terms(system, certificate)
+    _without_gains(system, certificate, GivenFlows(system.signs, certificate.terms, equilibrium), _sums(certificate))
 
 
 def _driver(system: System, certificate: Volterra, factor: Expr) -> Expr:
@@ -136,7 +147,7 @@ def _sums(certificate: Volterra) -> Sums:
     return sums
 
 
-def _without_gains(system: System, certificate: Volterra, flows: BalancedFlows, sums: Sums) -> Derivation:
+def _without_gains(system: System, certificate: Volterra, flows: BalancedFlows | GivenFlows, sums: Sums) -> Derivation:
     """Each positive multiple of h is traded for one that a negative multiple can cancel."""
     integrals: Sums = defaultdict(lambda: ZERO)
     saturating = []
