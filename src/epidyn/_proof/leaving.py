@@ -19,20 +19,24 @@ from epidyn._proof.search.structure import terms_of
 from epidyn._proof.settings import Setting
 from epidyn._proof.writing.lines import Condition, Relation, worded
 from epidyn._results import Fixed
+from epidyn._solve.times import end_time
 
 _MOST_CORNERS = 256
+_SHARES_OF_THE_RUN = (1.0, 0.7, 0.4, 0.1)
 
 Point = dict[Expr, Expr]
 
 
 def own_run_goes_negative(setting: Setting) -> str:
-    """What the model's own run shows, if anything."""
+    """What the model's own run shows, if anything. One that goes negative often fails later, and is then cut short."""
     from epidyn._solve.simulation import simulate
 
-    with contextlib.suppress(EpidynError):
-        for notice in simulate(setting.field.model, rtol=1e-9).warnings:
-            if notice.code == "negative":
-                return f"In the model's own run, {notice.message.rstrip('.')}"
+    model = setting.field.model
+    for share in _SHARES_OF_THE_RUN:
+        with contextlib.suppress(EpidynError):
+            warnings = simulate(model, until=share * end_time(model, None), rtol=1e-9).warnings
+            messages = (notice.message.rstrip(".") for notice in warnings if notice.code == "negative")
+            return next((f"In the model's own run, {message}" for message in messages), "")
     return ""
 
 
