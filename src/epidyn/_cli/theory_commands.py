@@ -1,5 +1,6 @@
 """The commands for theorems and for the shape of the dynamics."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +30,10 @@ def prove(
     at: Annotated[str | None, option("--at", "TIME", "Freeze rates that change with time, as they are then.")] = None,
     budget: Budget = None,
     full: Annotated[bool, option("--full", "", "Write out each proof.")] = False,
+    save_certificate: Annotated[
+        Path | None, option("--save-certificate", "FILE", "Keep a certificate that is too long to print.")
+    ] = None,
+    certificate: Annotated[Path | None, option("--certificate", "FILE", "Check a saved certificate again.")] = None,
     settings: Settings = None,
     as_json: AsJson = False,
     output: Output = None,
@@ -43,7 +48,18 @@ def prove(
     """
     delivery = Delivery(as_json, output, None, full)
     loaded = load_model(model, settings)
-    delivery.send(epidyn.prove(loaded, at=optional_constant(at, "--at", loaded), budget=budget, seed=seed))
+    delivery.refuse(loaded, certificate, also=save_certificate)
+    time = optional_constant(at, "--at", loaded)
+    proofs = epidyn.prove(loaded, at=time, budget=budget, seed=seed, certificate=certificate)
+    # A proof that is written to a file keeps its certificate beside it.
+    target = save_certificate or (output.with_suffix(".certificate.json") if output and output.suffix else None)
+    if target and target != certificate and proofs._certificate():
+        proofs.save_certificate(target)
+    else:
+        target = None
+    delivery.send(proofs, written=[target])
+    if save_certificate and not target:
+        print("No certificate was saved: every proof is printed whole.", file=sys.stderr)
 
 
 def bifurcation(

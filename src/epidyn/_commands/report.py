@@ -105,6 +105,8 @@ def report(
         warnings = _once_each(page.warnings)
         blocks = [*_body(page, warnings), *record]
         contents = page_and_article(Document(model.title or model.name, model.source, blocks), printer)
+    if page.certificate:
+        contents["certificate.json"] = page.certificate
     files = write_folder(folder, contents, inputs)
     if save and isinstance(fitted, Fit):
         fitted.save(save)

@@ -55,6 +55,7 @@ class Draft:
     blocks: list[Block] = field(default_factory=list)
     findings: list[Text] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+    certificate: str | None = None
 
     def attempt(self, title: str, compute: Callable[[], Found], work: float = _WORK_EACH) -> Found | EpidynError:
         try:
@@ -122,6 +123,8 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
         judged = page.attempt("The claims", lambda: check(model))
         page.note(judged, checks.findings)
         page.section("Claims", judged, checks.blocks)
+    if not isinstance(proved, EpidynError):
+        page.certificate = proved._certificate()
     if references:
         page.section("References", references, list)
     return page

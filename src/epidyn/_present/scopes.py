@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 R0_SIGNS = {Premise.R0_BELOW_ONE: "<", Premise.R0_AT_MOST_ONE: "<=", Premise.R0_ABOVE_ONE: ">"}
 INTERIOR = "an equilibrium that is positive throughout"
+BOUNDARY = "an equilibrium where {}, and that is otherwise positive"
 CONCLUSIONS = {
     Conclusion.UNIQUE: "there is exactly one solution",
     Conclusion.NONNEGATIVE: "solutions stay non-negative",
@@ -33,19 +34,25 @@ def _texts(scope: Scope, conditions: tuple[Expr, ...]) -> list[str]:
     return [condition_in(Notation(scope.order), condition) for condition in conditions]
 
 
-def _premise(scope: Scope, interior: str) -> list[str]:
-    if scope.premise is None:
-        return []
-    return [f"R0 {R0_SIGNS[scope.premise]} 1" if scope.premise in R0_SIGNS else interior]
+def _premise(scope: Scope) -> list[str]:
+    if scope.premise is Premise.BOUNDARY_EQUILIBRIUM:
+        return [BOUNDARY.format(listing(_texts(scope, scope.at_equilibrium), _ALL))]
+    if scope.premise in R0_SIGNS:
+        return [f"R0 {R0_SIGNS[scope.premise]} 1"]
+    return [INTERIOR] if scope.premise else []
 
 
 def condition_texts(scope: Scope) -> tuple[str, ...]:
-    return (*_premise(scope, "interior exists"), *_texts(scope, (*scope.restrictions, *scope.presumed, *scope.region)))
+    """What is said of an equilibrium is written as a claim would be."""
+    premise = ["interior exists"] if scope.premise is Premise.INTERIOR_EQUILIBRIUM else _premise(scope)
+    if scope.premise is Premise.BOUNDARY_EQUILIBRIUM:
+        premise = [f"endemic {text}" for text in _texts(scope, scope.at_equilibrium)]
+    return (*premise, *_texts(scope, (*scope.restrictions, *scope.presumed, *scope.region)))
 
 
 def scope_text(scope: Scope) -> str:
     text = "all positive parameter values" if scope.is_general else "these values"
-    if conditions := [*_premise(scope, INTERIOR), *_texts(scope, (*scope.restrictions, *scope.presumed))]:
+    if conditions := [*_premise(scope), *_texts(scope, (*scope.restrictions, *scope.presumed))]:
         text += f" with {listing(conditions, _ALL)}"
     if scope.region:
         text += f", from starts with {listing(_texts(scope, scope.region), _ALL)}"

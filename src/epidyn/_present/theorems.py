@@ -7,13 +7,13 @@ from typing import Any
 
 from epidyn._model.assertions import COMPUTED_R0
 from epidyn._model.model import Model
-from epidyn._present.document import Block, Equation, Equations, Lead, Paragraph, Text, joined, say
-from epidyn._present.scopes import R0_SIGNS
+from epidyn._present.document import Block, Equation, Equations, Lead, Math, Paragraph, Text, joined, say
+from epidyn._present.scopes import BOUNDARY, INTERIOR, R0_SIGNS
 from epidyn._present.sources import CITATIONS
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
 from epidyn._proof.findings import Conclusion, Theorem
 from epidyn._proof.scope import Premise, Scope
-from epidyn._proof.writing.lines import PARAGRAPH, Condition, Display, Line, Relation, Sentence, Source, Worded
+from epidyn._proof.writing.lines import PARAGRAPH, Condition, Display, Formula, Line, Relation, Sentence, Source, Worded
 
 _ALL = 10**6
 _STATEMENTS = {
@@ -58,7 +58,9 @@ class Article:
     def _premise(self, scope: Scope) -> list[Text]:
         if scope.premise in R0_SIGNS:
             return [formula("{} " + R0_SIGNS[scope.premise].replace("<=", "≤") + " 1", R0)]
-        return ["an equilibrium that is positive throughout"] if scope.premise is Premise.INTERIOR_EQUILIBRIUM else []
+        if scope.premise is Premise.BOUNDARY_EQUILIBRIUM:
+            return [say(BOUNDARY, joined(map(self._math.condition, scope.at_equilibrium), most=_ALL))]
+        return [INTERIOR] if scope.premise else []
 
     def _starts(self, scope: Scope) -> Text:
         return say(" with {}", joined(map(self._math.condition, scope.region), most=_ALL)) if scope.region else ()
@@ -113,6 +115,8 @@ class Article:
             return formula("{} " + part.sign + " {}", R0 if part.left == COMPUTED_R0 else self._math(part.left), right)
         if isinstance(part, Condition):
             return self._math.condition(part.relation)
+        if isinstance(part, Formula):
+            return Math(part.plain, part.latex)
         if isinstance(part, Display):
             return f"({self._equations[part]})"
         if isinstance(part, Source):

@@ -16,7 +16,9 @@ from epidyn._proof.checker.threshold import (
     check_unstable_above_threshold,
     side_of_threshold,
 )
+from epidyn._proof.convergence import Search
 from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
+from epidyn._proof.last_resort import by_squares, what_was_tried
 from epidyn._proof.questions import NOT_SIGNED, Question, Questions, if_work_allows, with_presumptions
 from epidyn._proof.scope import Premise
 from epidyn._proof.search.extinction import extinction_chain
@@ -27,6 +29,7 @@ from epidyn._proof.writing import extinction as writing
 from epidyn._proof.writing.lines import worded
 
 _MOST_PRUNED = 10
+_COMPARISON = "comparison with a linear system"
 _BY_COMPARISON = "the infected lie below a stable linear system and die out"
 
 
@@ -66,7 +69,9 @@ def _theorem(question: Question, certificate: Extinction, conclusion: Conclusion
         outcome = check_disease_free(question.system, certificate)
     scope = question.setting.scope(certificate.premise, outcome.starts, question.system.rates)
     reason = _BY_COMPARISON + (", and the other compartments then settle" if settles else "")
-    return Theorem(conclusion, scope, reason, tuple(writing.extinction(question, certificate, outcome, settles)))
+    return Theorem(
+        conclusion, scope, reason, tuple(writing.extinction(question, certificate, outcome, settles)), _COMPARISON
+    )
 
 
 def by_comparison(questions: Iterable[Question], premise: Premise | None) -> Attempt:
@@ -146,14 +151,18 @@ def disease_free_finding(questions: Questions) -> Finding:
     attempt = by_comparison(questions.own(), None)
     if attempt.settles:
         return Finding.proved(attempt.settles)
-    return _unsettled(questions, attempt)
+    steady, stability = survey.of_kind("disease-free")[0]
+    search = Search(steady.state, questions.settings.own.fixed)
+    if not (attempt.dies_out and stability.neutral) and (theorem := by_squares(questions, search, stability)):
+        return Finding.proved(theorem)
+    return _unsettled(questions, attempt, search.failures)
 
 
 def general_theorem(questions: Questions, premise: Premise | None) -> Theorem | None:
     return by_comparison(questions.general(), premise).settles
 
 
-def _unsettled(questions: Questions, attempt: Attempt) -> Finding:
+def _unsettled(questions: Questions, attempt: Attempt, failures: dict[str, str]) -> Finding:
     (_, stability), *others = questions.survey.of_kind("disease-free")
     if attempt.dies_out and stability.neutral:
         reason = (
@@ -163,9 +172,9 @@ def _unsettled(questions: Questions, attempt: Attempt) -> Finding:
         return Finding(Verdict.NOT_APPLICABLE, reason, shown=attempt.dies_out)
     if not questions.own():
         return Finding(Verdict.UNDECIDED, NOT_SIGNED)
-    tried = "comparison with a linear system was tried"
-    if attempt.dies_out:
-        tried = "the infection is proved to die out, but not that the other compartments settle"
     failure = attempt.failures[-1] if attempt.failures else "the disease-free state has no closed form"
+    if attempt.dies_out:
+        failure = f"it shows only that the infection dies out: {failure}"
+    tried = what_was_tried({_COMPARISON: failure, **failures}, stability)
     also = "; there is another disease-free equilibrium" if others else ""
-    return Finding(Verdict.UNDECIDED, f"{tried}: {failure}{also}", shown=attempt.dies_out)
+    return Finding(Verdict.UNDECIDED, tried + also, shown=attempt.dies_out)

@@ -4,85 +4,29 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 from epidyn._algebra.budget import GaveUp
 from epidyn._equilibria.search import SteadyState
-from epidyn._proof.checker.endemic import (
-    Endemic,
-    check_attraction,
-    check_endemic,
+from epidyn._proof.checker.convergence import (
     check_endemic_exists,
-    needs_persistence,
-    persisting_part,
     without_memory,
 )
 from epidyn._proof.checker.polynomials import Rejected
-from epidyn._proof.checker.reduction import eliminated
-from epidyn._proof.checker.system import System
+from epidyn._proof.convergence import Search
+from epidyn._proof.disease_free import own_premise
 from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
-from epidyn._proof.methods import CLASSICAL, Method
-from epidyn._proof.questions import NOT_SIGNED, Question, Questions, if_work_allows
+from epidyn._proof.last_resort import by_squares, what_was_tried
+from epidyn._proof.questions import NOT_SIGNED, Questions, if_work_allows
 from epidyn._proof.scope import Premise
 from epidyn._proof.search.persistence import find_persistence
 from epidyn._proof.search.reductions import reduced_systems
-from epidyn._proof.survey import Survey, start_at
-from epidyn._proof.writing import endemic as writing
+from epidyn._proof.survey import Judged, Survey, start_at
 from epidyn._proof.writing.lines import worded
-
-Failures = dict[str, str]
-"""For each method that had a candidate, why the last was rejected."""
-
-
-def _with_persistence(question: Question, system: System, certificate: Endemic) -> Iterator[Endemic]:
-    """With the proof that R0 > 1 gives the equilibrium, and then, if the argument allows, without it."""
-    with contextlib.suppress(Rejected, GaveUp):
-        threshold = question.threshold_for(certificate.reduction)
-        persistence = find_persistence(question.setting, persisting_part(system, certificate), threshold)
-        yield replace(certificate, persistence=persistence)
-    if not needs_persistence(certificate):
-        yield certificate
-
-
-def _theorem(question: Question, method: Method, certificate: Endemic) -> Theorem:
-    setting = question.setting
-    found = check_endemic(question.system, certificate, r0_is_assumed=setting.is_general)
-    premise = Premise.R0_ABOVE_ONE if found.persistent else Premise.INTERIOR_EQUILIBRIUM
-    scope = setting.scope(premise, found.starts, question.system.rates)
-    argument = tuple(writing.endemic(question, certificate, found))
-    return Theorem(Conclusion.ENDEMIC_GLOBAL, scope, method.idea, argument)
-
-
-def _theorems(question: Question, methods: Iterable[Method], failures: Failures) -> Iterator[Theorem]:
-    reduced = list(reduced_systems(question))
-    for method, (reduction, bounding, system) in itertools.product(methods, reduced):
-        for without, attraction in method.candidates(question.setting, system, question.infected):
-            certificates: Iterable[Endemic] = ()
-            with _noting(failures, method):
-                check_attraction(eliminated(system, without), attraction)
-                bare = Endemic(question.signed, reduction, bounding, attraction, without)
-                certificates = _with_persistence(question, system, bare)
-            for certificate in certificates:
-                with _noting(failures, method):
-                    yield _theorem(question, method, certificate)
-
-
-@contextlib.contextmanager
-def _noting(failures: Failures, method: Method) -> Iterator[None]:
-    try:
-        yield
-    except Rejected as failure:
-        failures[method.name] = str(failure)
-
-
-def first_theorem(questions: Iterable[Question], failures: Failures) -> Theorem | None:
-    """The most readable of the most general."""
-    return next((theorem for each in questions for theorem in _theorems(each, CLASSICAL, failures)), None)
+from epidyn._stability.local import Stability
 
 
 def general_theorem(questions: Questions, premise: Premise) -> Theorem | None:
-    theorems = (theorem for question in questions.general() for theorem in _theorems(question, CLASSICAL, {}))
+    theorems = (theorem for question in questions.general() for theorem in Search().classical(question))
     return next((theorem for theorem in theorems if theorem.scope.premise is premise), None)
 
 
@@ -98,10 +42,10 @@ def existence_theorem(questions: Questions) -> Theorem | None:
     return None
 
 
-def _likeliest(survey: Survey) -> SteadyState:
+def _likeliest(survey: Survey) -> Judged:
     """The endemic equilibrium that may attract everything."""
     ranks = {"stable": 2, "undecided": 1, "unstable": 0}
-    return max(survey.of_kind("endemic"), key=lambda pair: ranks[pair[1].verdict])[0]
+    return max(survey.of_kind("endemic"), key=lambda pair: ranks[pair[1].verdict])
 
 
 def _refutation(survey: Survey, steady: SteadyState) -> Finding | None:
@@ -133,15 +77,26 @@ def endemic_finding(questions: Questions) -> Finding:
     survey = questions.survey
     if not survey.of_kind("endemic"):
         return _without_endemic(questions)
-    steady, failures = _likeliest(survey), Failures()
+    steady, stability = _likeliest(survey)
     if refuted := _refutation(survey, steady):
         return refuted
     if not questions.own():
         return Finding(Verdict.UNDECIDED, NOT_SIGNED)
-    core = questions.own()[0].system.ancestors(survey.infection.infected)
-    if all(steady.state[name] > 0 for name in core):
-        theorem = if_work_allows(lambda: first_theorem(questions.general(), failures))
-        if theorem := theorem or first_theorem(questions.own(), failures):
-            return Finding.proved(theorem)
-    tried = "; ".join(f"{name} was tried, but {why}" for name, why in failures.items())
-    return Finding(Verdict.UNDECIDED, tried or "no kind of Lyapunov function that is known here applies")
+    search = Search(steady.state, questions.settings.own.fixed)
+    if theorem := _for_all_values(questions, search) or _at_own_values(questions, search, stability):
+        return Finding.proved(theorem)
+    return Finding(Verdict.UNDECIDED, what_was_tried(search.failures, stability))
+
+
+def _for_all_values(questions: Questions, search: Search) -> Theorem | None:
+    """The most readable of the most general, of those whose premise the model's values meet."""
+    theorems = (theorem for question in questions.general() for theorem in search.classical(question))
+    fitting = (
+        t for t in theorems if t.scope.premise is not Premise.R0_ABOVE_ONE or own_premise(questions) is t.scope.premise
+    )
+    return if_work_allows(lambda: next(fitting, None))
+
+
+def _at_own_values(questions: Questions, search: Search, stability: Stability) -> Theorem | None:
+    classical = (theorem for question in questions.own() for theorem in search.classical(question))
+    return next(classical, None) or by_squares(questions, search, stability)

@@ -41,6 +41,9 @@ class Theorem:
     reason: str
     """The idea of the proof, in a clause."""
     argument: tuple[Line, ...] = field(default=(), repr=False)
+    method: str = ""
+    certificate: str | None = field(default=None, repr=False)
+    """As JSON, where it is too long for the argument to print."""
 
 
 @dataclass(frozen=True)

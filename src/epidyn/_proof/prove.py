@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria import starts
 from epidyn._equilibria.search import titles
 from epidyn._errors import InputError
+from epidyn._files import refuse_inputs, write_whole
 from epidyn._limits import (
     OverLimit,
     as_reason,
     search_limit,
     share_of_limit,
 )
-from epidyn._model.model import Model, require_model
+from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
+from epidyn._proof import saved
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.findings import Conclusion, Finding, Verdict
 from epidyn._proof.prover import Prover
@@ -73,8 +77,37 @@ class Proofs(Result):
 
         return proofs
 
+    def _certificate(self) -> str | None:
+        findings = (self.disease_free_global, self.endemic_global)
+        return saved.file_text(finding.shown for finding in findings if finding.shown)
 
-def prove(model: Model, *, at: float | None = None, budget: float | None = None, seed: int = 0) -> Proofs:
+    def save_certificate(self, path: str | os.PathLike[str]) -> None:
+        """Save the certificate of a proof that is too long to print, so that `prove` can check it again.
+
+        Parameters
+        ----------
+        path : str or path
+            The JSON file to write.
+
+        Raises
+        ------
+        InputError
+            If every proof is printed whole, so that there is no such certificate.
+        """
+        if (text := self._certificate()) is None:
+            raise InputError("There is no certificate to save.", "Only the semidefinite search makes one.")
+        refuse_inputs([Path(path)], files_of(self.model))
+        write_whole(Path(path), text)
+
+
+def prove(
+    model: Model,
+    *,
+    at: float | None = None,
+    budget: float | None = None,
+    seed: int = 0,
+    certificate: str | os.PathLike[str] | None = None,
+) -> Proofs:
     """Try to prove that a model is well posed and that its equilibria are globally stable.
 
     Parameters
@@ -88,11 +121,18 @@ def prove(model: Model, *, at: float | None = None, budget: float | None = None,
         not depend on how fast or busy the machine is.
     seed : int, optional
         Fixes the starts of the runs that give evidence where global stability is undecided.
+    certificate : str or path, optional
+        A file from `Proofs.save_certificate`. What it proves is checked against the model, and not searched for again.
 
     Returns
     -------
     Proofs
         Five findings. One is "proved" only if its certificate passed an exact check.
+
+    Raises
+    ------
+    InputError
+        If the checker rejects the `certificate`.
 
     Examples
     --------
@@ -104,7 +144,8 @@ def prove(model: Model, *, at: float | None = None, budget: float | None = None,
     require_model(model)
     field, prover = Field(model, at or 0.0), Prover(model, at)
     with search_limit(_WORK, budget):
-        findings = {subject: _within_limit(prover, subject, share) for subject, share in _SHARES.items()}
+        checked = {} if certificate is None else saved.checked_again(prover, Path(certificate))
+        findings = {s: checked.get(s) or _within_limit(prover, s, share) for s, share in _SHARES.items()}
         findings |= _with_evidence(prover, findings, seed)
     warnings = model_notices(model) if at is None else field_notices(model, field)
     unique, nonnegative, bounded, disease_free, endemic = findings.values()

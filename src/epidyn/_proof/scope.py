@@ -14,6 +14,8 @@ class Premise(Enum):
     R0_ABOVE_ONE = auto()
     INTERIOR_EQUILIBRIUM = auto()
     """There is an equilibrium at which no compartment of the theorem is empty."""
+    BOUNDARY_EQUILIBRIUM = auto()
+    """There is one that meets the conditions `at_equilibrium`, and at which no other compartment is empty."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Scope:
     """Conditions on the parameters that leave out values at which the question still makes sense."""
     presumed: tuple[Expr, ...] = ()
     """Conditions without which it makes none: a share is below 1, or there is an R0."""
+    at_equilibrium: tuple[Expr, ...] = ()
+    """Conditions in which each compartment stands for its value at the equilibrium."""
     region: tuple[Expr, ...] = ()
     """Conditions on where a solution starts."""
     left_out: tuple[str, ...] = ()

@@ -40,6 +40,8 @@ class Setting:
     def scope(self, premise: Premise | None = None, starts: Iterable[Expr] = (), kept: Iterable[str] = ()) -> Scope:
         """That of a theorem on this setting's system, or on the `kept` compartments of it."""
         region = tuple(dict.fromkeys((*map(assumptions.at_least_zero, self.system.region), *starts)))
+        equal = {(each.lhs, each.rhs) for each in region if isinstance(each, sympy.Eq)}
+        region = tuple(each for each in region if isinstance(each, sympy.Eq) or (each.lhs, each.rhs) not in equal)
         left_out = tuple(name for name in self.system.rates if kept and name not in set(kept))
         scope = Scope(region=region, left_out=left_out, order=tuple(Notation.order_of(self.field.model)))
         if not self.is_general:

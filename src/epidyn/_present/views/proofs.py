@@ -26,6 +26,10 @@ _GLOBAL = {
 TITLES = _WELL_POSED | _GLOBAL
 _KEYS = ("verdict", "scope", "conditions", "reason", "counterexample", "theorem", "evidence")
 _MOST_VALUES = 20
+_CERTIFICATE = (
+    "Its certificate is too long to print. A report keeps it in certificate.json, and {} saves it anywhere; {} checks "
+    "it again."
+)
 
 
 def as_json(proofs: Proofs) -> dict[str, Any]:
@@ -90,6 +94,10 @@ def _theorems(article: Article, proofs: Proofs, titles: dict[str, str]) -> Itera
             template = "For other values this much is {}. " + opening + " for {}."
             yield Paragraph(say(template, Verdict("proved"), article.scope(finding.shown.scope)))
         yield from _argument(article, finding)
+        if finding.shown and finding.shown.certificate:
+            yield Paragraph(
+                say(_CERTIFICATE, Code("--save-certificate FILE"), Code("epidyn prove MODEL --certificate FILE"))
+            )
 
 
 def _verdict(article: Article, finding: Finding) -> Text:
