@@ -5,6 +5,7 @@ import random
 
 import pytest
 from kit import MODELS, codes, infected_and_r0, stored
+from random_models import random_model
 from respellings import RESPELLINGS
 
 import epidyn
@@ -130,3 +131,12 @@ def test_shedding_may_count_as_infection():
     (split,) = analysis.r0.other_splits
     assert split.value == pytest.approx(analysis.r0.value**0.5)
     assert "share their threshold" in str(analysis)
+
+
+@pytest.mark.parametrize("seed", range(15, 25))
+def test_generated_models_under_every_respelling(seed):
+    subject, rng = random_model(seed).model(as_equations=seed % 2), random.Random(seed)
+    infected, r0 = infected_and_r0(subject)
+    for respell in RESPELLINGS:
+        if other := respell(subject, rng):
+            assert infected_and_r0(other.model) == (set(map(other.name, infected)), pytest.approx(r0)), respell

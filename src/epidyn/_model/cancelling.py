@@ -71,13 +71,29 @@ def _factored(total: Expr) -> tuple[Expr, tuple[tuple[Expr, Expr], ...]]:
 
 def cancelled(terms: Sum, multiplied_out: Callable[[Expr], Sum]) -> Sum:
     """With each run of terms that adds up to a multiple of its denominator divided by it: (S + I)*I/(S + I) is I."""
-    if len(terms) > _MOST_CANCELLED:
+    divisors = [factor.base for product in terms for factor in sympy.Mul.make_args(product) if is_divisor(factor)]
+    totals = [total for total, uses in Counter(divisors).items() if uses >= len(total.args)]
+    if not totals or len(terms) > _MOST_CANCELLED:
         return terms
-    divisors = [factor for product in terms for factor in sympy.Mul.make_args(product) if is_divisor(factor)]
-    for total, uses in Counter(factor.base for factor in divisors).items():
-        if uses >= len(total.args):
-            shorter = _divided(terms, total, multiplied_out(total))
-            terms = shorter if len(shorter) < len(terms) else terms
+    # Terms that differ by a parameter of no denominator have nothing to do with one another.
+    shared = {name for total in totals for name in total.free_symbols}
+    groups: dict[Expr, Sum] = {}
+    for product, weight in terms.items():
+        apart = [factor for factor in sympy.Mul.make_args(product) if not factor.free_symbols & shared]
+        groups.setdefault(sympy.Mul(*apart), {})[product] = weight
+    parts, result = {total: multiplied_out(total) for total in totals}, dict[Expr, Expr]()
+    for group in groups.values():
+        add_to(result, _shortest(group, parts))
+    return result if len(result) < len(terms) else terms
+
+
+def _shortest(terms: Sum, parts: dict[Expr, Sum]) -> Sum:
+    """Divides by whichever denominator leaves the fewest terms, for as long as one shortens the sum."""
+    while len(terms) > 1:
+        best = min((_divided(terms, total, parts[total]) for total in parts), key=len)
+        if len(best) >= len(terms):
+            break
+        terms = best
     return terms
 
 
