@@ -44,6 +44,14 @@ def infected_and_r0(subject):
     return set(find_infection(Field(subject)).infected), r0_at(subject, {})
 
 
+def judge(base, text):
+    """The verdict on one claim, put in place of the model's own."""
+    base = model(base) if isinstance(base, str) else base
+    lines = [line for line in base.to_text().splitlines() if not line.startswith("claim:")]
+    (found,) = epidyn.check(epidyn.parse("\n".join([*lines, f"claim: {text}"]))).claims
+    return found
+
+
 def codes(result):
     return [notice.code for notice in result.warnings]
 

@@ -4,7 +4,7 @@ import pytest
 from families import FAMILIES
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kit import command, model, stored
+from kit import command, judge, model, stored
 
 import epidyn
 
@@ -19,13 +19,6 @@ SURVIVAL = (
     "L=1; mu=0.1; b=0.01; g=0.1; tau=2; S(0)=9; I(0)=1; S'=L-b*S*I-mu*S; I'=b*exp(-mu*tau)*S(t-tau)*I(t-tau)-(g+mu)*I"
 )
 VECTOR = "a=0.3; b=0.2; g=0.1; m=0.1; H(0)=0.01; M(0)=0.01; H'=a*M*(1-H)-g*H; M'=b*H*(1-M)-m*M; infected: H, M"
-
-
-def judge(base, text):
-    base = model(base) if isinstance(base, str) else base
-    lines = [line for line in base.to_text().splitlines() if not line.startswith("claim:")]
-    (found,) = epidyn.check(epidyn.parse("\n".join([*lines, f"claim: {text}"]))).claims
-    return found
 
 
 @pytest.mark.parametrize(
@@ -126,6 +119,12 @@ def test_two_strains_and_a_backward_bifurcation():
         ("elasticity S = 1", "not a parameter"),
         ("endemic stable for all tua", "not a parameter"),
         ("R0 < 1 with bb = 2", "not a parameter"),
+        ("endemic stable if I > 1", "changes during a run"),
+        ("endemic stable if R0", "A condition is needed"),
+        ("endemic stable if R0 > 1 if b > g", "has one 'if'"),
+        ("I*S' = 0", "changes during a run"),
+        ("S' + b' = 0", "not a compartment"),
+        ("hopf b ~ I", "a value of the parameter"),
         ("I(-1) < 1", "begins at t = 0"),
     ],
 )
@@ -135,7 +134,7 @@ def test_a_claim_that_cannot_be_read_names_its_line(text, said):
     assert caught.value.place.line == 9
 
 
-WORDS = "R0 total total' endemic disease-free stable for all with if elasticity threshold lyapunov hurwitz b g I I(3) N t 1 0 = ~ < > * / ( ) ,"
+WORDS = "R0 total total' endemic disease-free interior unique hopf and not S' + stable for all with if elasticity threshold lyapunov hurwitz b g I I(3) N t 1 0 = ~ < > * / ( ) ,"
 
 
 @settings(max_examples=150)

@@ -2,34 +2,68 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from epidyn._claims import lyapunov, properties, rates, relations
-from epidyn._claims.facts import Facts
-from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown
-from epidyn._dynamics.notices import field_notices
-from epidyn._errors import EpidynError, InputError
-from epidyn._limits import (
-    search_limit,
-    share_of_limit,
+from epidyn._claims import (
+    direction,
+    general_relations,
+    general_stability,
+    lyapunov,
+    rates,
+    relations,
+    stability,
+    trials,
 )
-from epidyn._model.assertions import Assertion
+from epidyn._claims.cases import Case
+from epidyn._claims.facts import Facts
+from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, guarded
+from epidyn._claims.splitting import in_every_case
+from epidyn._dynamics.notices import field_notices
+from epidyn._errors import InputError
+from epidyn._infection.splits import SplitKind
+from epidyn._limits import search_limit, share_of_limit
+from epidyn._model.assertions import Assertion, Kind
 from epidyn._model.evaluation import as_float
 from epidyn._model.model import Model, require_model
 from epidyn._model.ranges import with_order_parameter
 from epidyn._model.statements import Claim
-from epidyn._proof.checker.polynomials import Rejected
 from epidyn._results import Fixed, Notice, Result, View
 
 _WORK = 6e7
+_MOST_TRIALS = 9
+_SPLITS = {
+    SplitKind.BIRTHS_AS_TRANSITIONS: "infected births are here counted as a transition, which gives another valid R0",
+    SplitKind.PRODUCTION_AS_INFECTION: "what the infected produce is here counted as new, which gives another valid R0",
+}
 
-_JUDGES: dict[str, Callable[[Facts, Assertion], Judgement]] = {
-    **dict.fromkeys(("unique", "nonnegative", "bounded"), properties.well_posed),
-    **dict.fromkeys(("exists", "stable", "unstable", "globally stable"), properties.stability),
-    **dict.fromkeys(("forward", "backward"), properties.direction),
-    "derivative": rates.equation,
-    "lyapunov": lyapunov.lyapunov,
+
+class _Judges(NamedTuple):
+    at_values: Callable[[Facts, Assertion], Judgement]
+    in_case: Callable[[Case, Assertion], Judgement]
+
+
+def _lyapunov_in_case(case: Case, claim: Assertion) -> Judgement:
+    """Such a function is confirmed only at given values, so for all values it can only be refuted."""
+    point = trials.first_inside(case)
+    points = itertools.chain([{}, point], trials.around(case, point, _MOST_TRIALS))
+    refuted = trials.counterexample(case, points, lambda facts: lyapunov.lyapunov(facts, claim))
+    return refuted or Judgement(Ruling.UNDECIDED, trials.NEITHER)
+
+
+_WELL_POSED = _Judges(stability.well_posed, general_stability.well_posed)
+_RELATION = _Judges(relations.at_values, general_relations.relation)
+_JUDGES = {
+    **dict.fromkeys(
+        (Kind.EXISTS, Kind.UNIQUE, Kind.STABLE, Kind.UNSTABLE, Kind.GLOBALLY_STABLE),
+        _Judges(stability.at_values, general_stability.of_equilibrium),
+    ),
+    **dict.fromkeys((Kind.FORWARD, Kind.BACKWARD), _Judges(direction.at_values, direction.in_case)),
+    Kind.DERIVATIVE: _Judges(rates.at_values, rates.in_case),
+    Kind.LYAPUNOV: _Judges(lyapunov.lyapunov, _lyapunov_in_case),
 }
 
 
@@ -92,26 +126,43 @@ def check(model: Model, *, budget: float | None = None) -> Checks:
 
 
 def _judged(facts: Facts, claim: Claim, remaining: int) -> Judgement:
-    assertion = claim.assertion
-    judge = _JUDGES.get(assertion.kind, relations.identity if assertion.sign == "=" else relations.at_values)
-    try:
-        model = facts.model.with_values(dict(assertion.changes))
-    except InputError as error:
-        raise InputError(error.message, error.hint, claim.place) from None
-    if assertion.kind == "stable":
-        model, names = with_order_parameter(model, *assertion.names)
-        assertion = replace(assertion, names=tuple(names))
-    try:
-        # A hard claim may take half of what is left, so that it cannot starve the rest.
-        with share_of_limit(1 / min(remaining, 2)):
-            found = judge(facts.of(model), assertion)
-    except Absent as reason:
-        found = Judgement(Ruling.FAILS, str(reason))
-    except (Unknown, Rejected) as reason:
-        found = Judgement(Ruling.UNDECIDED, str(reason))
-    except EpidynError as error:
-        found = Judgement(Ruling.UNDECIDED, f"{error.message} {error.hint}".strip().rstrip("."))
+    model, assertion = _as_claimed(facts.model, claim)
+    # A hard claim may take half of what is left, so that it cannot starve the rest.
+    with share_of_limit(1 / min(remaining, 2)):
+        found = guarded(lambda: _under_any_split(facts.of(model), assertion))
     if found.verdict is Ruling.FAILS and assertion.changes:
         example = {name: as_float(value) for name, value in assertion.changes} | dict(found.counterexample or {})
         found = replace(found, counterexample=Fixed(example))
     return replace(found, text=claim.text, label=claim.label)
+
+
+def _as_claimed(model: Model, claim: Claim) -> tuple[Model, Assertion]:
+    """With the claim's own values, and a parameter for the order if the claim varies that."""
+    assertion = claim.assertion
+    try:
+        model = model.with_values(dict(assertion.changes))
+    except InputError as error:
+        raise InputError(error.message, error.hint, claim.place) from None
+    model, (name, *for_all) = with_order_parameter(model, assertion.name, *assertion.for_all)
+    return model, replace(assertion, name=name, for_all=tuple(for_all))
+
+
+def _under_any_split(facts: Facts, claim: Assertion) -> Judgement:
+    """A paper's R0 is right if any valid choice of the new infections gives it."""
+    found = _verdict(facts, claim)
+    if found.verdict is not Ruling.FAILS or claim.sign not in ("=", "~") or not claim.states_r0:
+        return found
+    for kind, other in facts.under_other_splits.items():
+        with contextlib.suppress(Absent, Unknown):
+            if (second := _verdict(other, claim)).verdict is not Ruling.FAILS:
+                return replace(second, preface=_SPLITS[kind])
+    return found
+
+
+def _verdict(facts: Facts, claim: Assertion) -> Judgement:
+    is_of_solutions = claim.kind in stability.WELL_POSED and claim.state is None
+    judges = _WELL_POSED if is_of_solutions else _JUDGES.get(claim.kind, _RELATION)
+    is_identity = claim.sign == "=" and claim.kind is not Kind.LYAPUNOV
+    if is_identity or claim.for_all or claim.condition is not None:
+        return in_every_case(facts, claim, judges.in_case)
+    return judges.at_values(facts, claim)

@@ -8,21 +8,39 @@ from collections.abc import Mapping
 import sympy
 
 from epidyn._algebra.tidy import length
-from epidyn._model.expressions import Expr, Past, rewriter
+from epidyn._limits import spend
+from epidyn._model.expressions import Expr, Past, nodes, rewriter
 from epidyn._proof.checker.polynomials import Rejected, fraction
 from epidyn._proof.checker.signs import Signs
+from epidyn._refutation.balls import Balls
 
 _LONGEST_WITH_FUNCTIONS = 400
 
 
 def is_zero(expression: Expr) -> bool:
     """False means not shown."""
+    if expression.has(sympy.nan, sympy.zoo):
+        return False
     with contextlib.suppress(Rejected):
-        if Signs(expression.free_symbols).is_zero(expression):
+        if Signs(expression.free_symbols).is_zero(expression) or _is_zero_with_roots(expression):
             return True
-        if not expression.is_rational_function() and length(expression) <= _LONGEST_WITH_FUNCTIONS:
-            return _is_zero_with_functions(expression)
+    if not expression.is_rational_function() and length(expression) <= _LONGEST_WITH_FUNCTIONS:
+        return _is_zero_with_functions(expression)
     return False
+
+
+def _is_square_root(node: Expr) -> bool:
+    return bool(node.is_Pow and node.exp.is_Rational and node.exp.q == 2)
+
+
+def _is_zero_with_roots(expression: Expr) -> bool:
+    """Square roots of equal radicands are one unknown."""
+    radicands = [node.base for node in nodes([expression]) if _is_square_root(node)]
+    if not radicands or not all(Signs(()).is_zero(radicands[0] - other) for other in radicands[1:]):
+        return False
+    root = sympy.Dummy()
+    named = rewriter(lambda node: root ** (2 * node.exp) if _is_square_root(node) else None)(expression)
+    return is_zero_at_roots(named, root**2 - radicands[0], root)
 
 
 def _is_zero_with_functions(expression: Expr) -> bool:
@@ -38,6 +56,7 @@ def _is_zero_with_functions(expression: Expr) -> bool:
             return node.func(*(sympy.factor(rewrite(part)) for part in node.args))
         return None
 
+    spend(2000 * length(expression))
     rewrite = rewriter(standard)
     top = sympy.together(rewrite(expression.xreplace(positive))).as_numer_denom()[0]
     return bool(length(top) <= 4 * _LONGEST_WITH_FUNCTIONS and sympy.expand(top) == 0)
@@ -58,11 +77,8 @@ def is_zero_at_roots(expression: Expr, polynomial: Expr, unknown: Expr) -> bool:
 
 def exact_sign(expression: Expr, values: Mapping[Expr, Expr]) -> int | None:
     """At exact values; None where it has no sign or is too close to zero to tell."""
-    number = expression.xreplace(values)
-    if number.is_Rational:
-        return int(sympy.sign(number))
-    if not number.is_number:
-        return None
-    rough, fine = number.evalf(30), number.evalf(60)
-    sure = fine.is_real and fine.is_finite and abs(fine) > 1e-100 and abs(rough - fine) < 1e-9 * abs(fine)
-    return int(sympy.sign(fine)) if sure else None
+    if (sign := Balls(values).sign(expression)) is not None:
+        return sign
+    # Only symbols can show that a root or a logarithm cancels.
+    spend(30 * length(expression))
+    return 0 if expression.xreplace(values) == 0 else None

@@ -1,70 +1,101 @@
-"""Other parameter values, at which a claim about all values may turn out false."""
+"""Points of a case at which a claim for all its values may turn out false."""
 
 from __future__ import annotations
 
 import contextlib
-import math
+import itertools
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 
 import numpy as np
 
+from epidyn._claims.cases import Case, Changes
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, under
 from epidyn._errors import InputError
-from epidyn._model.ranges import fractions
+from epidyn._model.assertions import COMPUTED_R0
+from epidyn._model.expressions import Expr
+from epidyn._r0.thresholds import thresholds
+from epidyn._refutation.optimiser import rounded
+from epidyn._refutation.search import points_inside
 
-Changes = dict[str, float]
+NEITHER = "no proof for all such values was found, and no counterexample"
 _FACTORS = (0.5, 2.0, 0.9, 1.1, 0.1, 10.0, 1e-3, 1e3)
-_R0_TARGETS = {"<": (0.5, 0.9, 0.99), ">": (2.0, 1.1, 10.0)}
 
 
-def _scaled(facts: Facts, factors: dict[str, float], digits: int = 3) -> Changes:
-    """A parameter that is zero becomes positive, and one that is meant to be at most 1 stays so."""
-    values, capped = facts.model.values, fractions(facts.model)
-    changes = {}
-    for name in (name for name in factors if name not in facts.field.absent):
-        value = float(f"{(values[name] or 0.02) * factors[name]:.{digits}g}")
-        if name not in capped or value <= 1:
-            changes[name] = value
-    return changes
+def _scaled(case: Case, base: Changes, factors: dict[str, float]) -> Changes:
+    """A parameter that is zero becomes positive."""
+    values = case.facts.model.values | base
+    return base | {name: rounded((values[name] or case.centre.get(name, 0.02)) * f, 3) for name, f in factors.items()}
 
 
-def one_at_a_time(facts: Facts, names: Iterable[str]) -> Iterator[Changes]:
-    chosen = [name for name in facts.model.values if name in set(names)]
-    return filter(None, (_scaled(facts, {name: factor}) for factor in _FACTORS for name in chosen))
+def one_at_a_time(case: Case, base: Changes, names: Iterable[str]) -> Iterator[Changes]:
+    chosen = [name for name in case.free if name in set(names)]
+    return (_scaled(case, base, {name: factor}) for factor in _FACTORS for name in chosen)
 
 
-def all_at_once(facts: Facts, spreads: Iterable[float]) -> Iterator[Changes]:
+def all_at_once(case: Case, base: Changes, spreads: Iterable[float]) -> Iterator[Changes]:
     """Always the same draws, so that a verdict can be had again."""
     generator = np.random.default_rng(0)
+    names = [name for name in case.free if name not in case.kept_at_zero]
     for spread in spreads:
-        yield _scaled(facts, {name: spread ** generator.uniform(-1, 1) for name in facts.model.values})
+        moved = _scaled(case, base, {name: spread ** generator.uniform(-1, 1) for name in names})
+        yield {name: value for name, value in moved.items() if name not in case.space.shares or value <= 1}
 
 
-def has_r0(facts: Facts, changes: Changes, sign: str) -> bool:
-    """Whether R0 is clearly on this side of 1."""
-    with contextlib.suppress(InputError, Unknown):
-        return (facts.at(changes).r0_value - 1) * (1 if sign == ">" else -1) > 1e-6
-    return False
+def inside(case: Case) -> Iterator[Changes]:
+    """Points that meet the conditions and hide no parameter behind a zero, the nearest to the model's own first."""
+    return filter(case.admits, _seemingly_inside(case))
 
 
-def with_r0(facts: Facts, sign: str) -> Iterator[Changes]:
-    """Values at which R0 is on this side of 1: the model's own if they are, then others with one parameter moved."""
-    is_on_side = partial(has_r0, facts, sign=sign)
-    yield from filter(is_on_side, [{}])
-    slopes = {name: slope for name, slope in facts.r0.elasticities.items() if abs(slope) > 0.05 and facts.r0_value}
-    strongest = sorted(slopes, key=lambda name: (-round(slopes[name], 6), -list(slopes).index(name)))
-    for target in _R0_TARGETS[sign]:
-        steps = ({name: math.log(target / facts.r0_value) / slopes[name]} for name in strongest)
-        moves = (_scaled(facts, {n: math.exp(min(s, 30)) for n, s in step.items()}, 4) for step in steps)
-        if found := next(filter(is_on_side, filter(None, moves)), None):
-            yield found
+def _seemingly_inside(case: Case) -> Iterator[Changes]:
+    yield case.centre
+    with contextlib.suppress(InputError):
+        found = points_inside(case.space, case.family if case.space.on_r0 else None)
+        yield from (case.centre | changes for changes in found)
+    yield from at_the_threshold(case)
 
 
-def counterexample(facts: Facts, trials: Iterable[Changes], judge: Callable[[Facts], Judgement]) -> Judgement | None:
-    for changes in trials:
+def at_the_threshold(case: Case) -> Iterator[Changes]:
+    """Points at which R0 may be exactly 1, if the conditions allow that."""
+    allowed = [relation.xreplace({COMPUTED_R0: 1}) for relation in case.space.on_r0]
+    if allowed and False not in allowed:
+        with contextlib.suppress(InputError):
+            for name in case.family.levers[:1]:
+                values = thresholds(case.space.model, name).values
+                yield from (case.centre | {name: rounded(value, 12)} for value in values)
+
+
+def first_inside(case: Case) -> Changes:
+    if (found := next(inside(case), None)) is None:
+        if case.space.on_r0:
+            _ = case.at(case.centre).r0_value
+        raise Unknown("no values were found that meet the condition")
+    return found
+
+
+def meeting(case: Case, relation: Expr) -> Iterator[Changes]:
+    """A few points of the case at which this holds too."""
+    return itertools.islice(inside(case.narrowed(relation)), 3) if relation.free_symbols else iter(())
+
+
+def with_infection(case: Case) -> Iterator[Changes]:
+    """Points of the case with ever larger R0, at which an endemic state is likely."""
+    for least in (1, 5, 50):
+        yield from itertools.islice(meeting(case, least < COMPUTED_R0), 1)
+
+
+def around(case: Case, base: Changes, most: int) -> Iterator[Changes]:
+    """Points of the case near and far from this one, and those at which a zero that must stay so does not."""
+    moves = one_at_a_time(case, base, (*case.kept_at_zero, *case.space.free))
+    draws = all_at_once(case, base, (2, 4, 10, 30) * 3)
+    for points, count in ((moves, most), (draws, most // 3)):
+        yield from itertools.islice(filter(case.admits, itertools.islice(points, 3 * count)), count)
+
+
+def counterexample(case: Case, points: Iterable[Changes], judge: Callable[[Facts], Judgement]) -> Judgement | None:
+    """The first failure at one of those points that are in the case."""
+    for changes in filter(case.admits, points):
         with contextlib.suppress(InputError, Absent, Unknown):
-            if (found := judge(facts.at(changes))).verdict is Ruling.FAILS:
-                return under(changes, found)
+            if (found := judge(case.at(changes))).verdict is Ruling.FAILS:
+                return under(case.flags(changes), found)
     return None

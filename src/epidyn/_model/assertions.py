@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import StrEnum
 
 import sympy
 
-from epidyn._model.expressions import Expr, symbol
+from epidyn._model.expressions import ZERO, Expr, symbol
 
 # No name in a file can be spelled like these, so a model may have an R0 or a total of its own.
 COMPUTED_R0, TOTAL, SUBJECT = symbol("ℛ₀"), symbol("∑"), symbol("⋆")
@@ -18,19 +19,56 @@ class At(sympy.Function):
     nargs = 2
 
 
+class Kind(StrEnum):
+    """A property, or what stands on the left of a relation. The values are the words of the language."""
+
+    UNIQUE = "unique"
+    NONNEGATIVE = "nonnegative"
+    BOUNDED = "bounded"
+    EXISTS = "exists"
+    STABLE = "stable"
+    UNSTABLE = "unstable"
+    GLOBALLY_STABLE = "globally stable"
+    FORWARD = "forward"
+    BACKWARD = "backward"
+    VALUE = "value"
+    ELASTICITY = "elasticity"
+    THRESHOLD = "threshold"
+    CRITICAL = "critical"
+    HOPF = "hopf"
+    HURWITZ = "hurwitz"
+    COEFFICIENT = "coefficient"
+    DERIVATIVE = "derivative"
+    LYAPUNOV = "lyapunov"
+
+
+class Equilibrium(StrEnum):
+    DISEASE_FREE = "disease-free"
+    ENDEMIC = "endemic"
+    INTERIOR = "interior"
+    """Endemic, with no compartment empty."""
+
+
 @dataclass(frozen=True)
 class Assertion:
-    kind: str
-    """A property such as "stable"; "value"; or what `SUBJECT` stands for, such as "elasticity" or "derivative"."""
-    state: str = ""
-    """The equilibrium that is meant: "disease-free" or "endemic"."""
-    names: tuple[str, ...] = ()
-    """What the claim is of, or for all values of."""
-    left: Expr | None = None
+    kind: Kind
+    state: Equilibrium | None = None
+    name: str = ""
+    """The parameter that the claim is of, or the place of a coefficient or determinant."""
+    left: Expr = ZERO
+    """`SUBJECT` stands for what `kind` names. For a derivative, this is the sum whose derivative is taken."""
     sign: str = ""
-    """Between the two sides; for a property, between R0 and 1 in its condition."""
-    right: Expr | None = None
+    right: Expr = ZERO
     half_unit: Expr | None = None
     """Half of the last digit's place, where the right side is a plain number."""
     changes: tuple[tuple[str, Expr], ...] = ()
-    """Values that are set for this claim alone."""
+    """`with`: the values that are set for this claim alone."""
+    for_all: tuple[str, ...] = ()
+    """`for all`: the parameters that take every value."""
+    condition: Expr | None = None
+    """`if`: relations among R0 and the parameters. The claim is then for all values that meet them."""
+
+    @property
+    def states_r0(self) -> bool:
+        """Whether a side of the claim is computed from R0."""
+        return self.kind is Kind.ELASTICITY or bool(sympy.Tuple(self.left, self.right).has(COMPUTED_R0))

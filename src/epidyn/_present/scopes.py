@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from epidyn._errors import listing
 from epidyn._language.notation import Notation, condition_in
 from epidyn._model.expressions import Expr
 from epidyn._proof.findings import Conclusion, Theorem
 from epidyn._proof.scope import Premise, Scope
-
-if TYPE_CHECKING:
-    from epidyn._claims.judgement import Judgement
 
 R0_SIGNS = {Premise.R0_BELOW_ONE: "<", Premise.R0_AT_MOST_ONE: "<=", Premise.R0_ABOVE_ONE: ">"}
 INTERIOR = "an equilibrium that is positive throughout"
@@ -63,7 +58,3 @@ def scope_text(scope: Scope) -> str:
 
 def theorem_text(theorem: Theorem) -> str:
     return f"{CONCLUSIONS[theorem.conclusion].capitalize()} for {scope_text(theorem.scope)}."
-
-
-def reason_text(judgement: Judgement) -> str:
-    return judgement.why if judgement.scope is None else f"proved for {scope_text(judgement.scope)}: {judgement.why}"

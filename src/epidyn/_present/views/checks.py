@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from epidyn._claims.judgement import Ruling
 from epidyn._language.notation import notation_for
 from epidyn._present.document import Block, Code, Items, Paragraph, Text, Verdict, joined, say
+from epidyn._present.scopes import scope_text
 
 if TYPE_CHECKING:
     from epidyn._claims.check import Checks
@@ -20,6 +22,18 @@ _WORDS = {
     Ruling.FAILS: ("fails", "fail"),
     Ruling.UNDECIDED: ("is undecided", "are undecided"),
 }
+
+
+def reason_text(judgement: Judgement) -> str:
+    text = judgement.why
+    if judgement.scope is not None and judgement.verdict is Ruling.HOLDS:
+        text = f"proved for {scope_text(judgement.scope)}: {text}"
+    elif judgement.scope is not None:
+        text = f"{text}; it is proved for {scope_text(judgement.scope)}"
+    if judgement.is_elsewhere and judgement.counterexample:
+        settings = (f"{name}={value:.12g}" for name, value in judgement.counterexample.items())
+        text = f"with {shlex.join(part for each in settings for part in ('--set', each))}, {text}"
+    return f"{judgement.preface}; {text}" if judgement.preface else text
 
 
 def as_json(checks: Checks) -> dict[str, Any]:
