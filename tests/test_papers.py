@@ -7,9 +7,9 @@ from kit import ROOT, command
 
 FIGURES = {"bavithra2023": 4, "bavithra2025": 7, "dickson2022": 10, "bavithra2024": 6, "premkumar2022": 17}
 FAILING = {
-    "bavithra2023": {"endemic I =": "1.35257.*1.62433", "lyapunov": "E\\(0\\)", "endemic stable if": "no endemic", "R0 < 1": "3.3429", "I(100)": "1.35"},
+    "bavithra2023": {"endemic I =": "1.35257.*1.62433", "lyapunov": "E\\(0\\)", "endemic stable if": "no endemic", "endemic globally": "--set .* unstable", "R0 < 1": "3.3429", "I(100)": "1.35"},
     "bavithra2025": {"endemic I =": "1.35257.*1.62433", "endemic stable for all": "22.684465", "nonnegative": "t = 0.030", "S(0.04)": "value is -[1-9]", "E(1.13)": "-700"},
-    "dickson2022": {"endemic V =": "is 26.247.*side 20.922", "nonnegative": "lagged", "S(0.": "value is -[1-9]", "total'": "mu12", "R0 = ": "0.7199"},
+    "dickson2022": {"endemic V =": "is 24.597.*side 18.645", "endemic stable if": "--set .* unstable", "endemic globally": "--set .* unstable", "nonnegative": "lagged", "S(0.": "value is -[1-9]", "total'": "mu12", "R0 = ": "0.7199"},
     "bavithra2024": {"total'": "eta9\\*I", "I(100)": "568", "endemic stable if": "no endemic"},
     "premkumar2022": {"elasticity beta1": "0.65306", "elasticity alpha1": "is 0.001397", "elasticity alpha2": "is 0.000991"},
 }  # fmt: skip
