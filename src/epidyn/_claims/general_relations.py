@@ -82,15 +82,11 @@ class _Relation:
         """A point counts only if the state is there, and has not lost a compartment that it fills at the first."""
 
         def where_it_exists(facts: Facts) -> Judgement:
-            if not any(filled(steady) >= self._filled for steady in facts.steady_states(self._state)):
+            if not any(filled(steady) >= self._filled for steady in facts.steady_states(self.claim.equilibrium)):
                 raise Absent
             return judge(facts)
 
         return trials.counterexample(self.case, points, where_it_exists if self._filled else judge)
-
-    @property
-    def _state(self) -> Equilibrium:
-        return self.claim.state or Equilibrium.DISEASE_FREE
 
     @cached_property
     def _filled(self) -> frozenset[str]:
@@ -99,10 +95,10 @@ class _Relation:
         if closest is None and not (self.claim.states_r0 or self.claim.kind is Kind.THRESHOLD):
             return frozenset()
         with contextlib.suppress(Absent, Unknown):
-            found = filled(closest or self.facts.steady_states(self._state)[0])
+            found = filled(closest or self.facts.steady_states(self.claim.equilibrium)[0])
             with contextlib.suppress(Absent, Unknown):
                 if self.case.centre:
-                    found &= frozenset().union(*map(filled, self.case.at({}).steady_states(self._state)))
+                    found &= frozenset().union(*map(filled, self.case.at({}).steady_states(self.claim.equilibrium)))
             return found
         return frozenset()
 
@@ -237,7 +233,7 @@ class _Inequality(_Relation):
         if not self.assumptions.imply(self._stated(self.assumptions.resolved(self.gap))):
             return False
         # The formula is that of one equilibrium, and an inequality must be met by all.
-        return not self._is_of_endemic or count_endemic(self.case, self.point, self._state).at_most_one
+        return not self._is_of_endemic or count_endemic(self.case, self.point, self.claim.equilibrium).at_most_one
 
     @property
     def _positive(self) -> list[Expr]:

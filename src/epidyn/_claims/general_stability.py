@@ -54,7 +54,7 @@ def of_equilibrium(case: Case, claim: Assertion) -> Judgement:
 
 class _Inquiry:
     def __init__(self, case: Case, claim: Assertion) -> None:
-        self._case, self._claim, self._state = case, claim, stability.state_of(claim)
+        self._case, self._claim, self._state = case, claim, claim.equilibrium
         # A long lag often ends the infection, which is no counterexample to the stability of the endemic state.
         is_of_stability = claim.kind not in (Kind.EXISTS, Kind.UNIQUE)
         self._where_it_exists = bool(claim.for_all) and is_of_stability and self._state is not Equilibrium.DISEASE_FREE

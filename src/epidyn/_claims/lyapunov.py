@@ -50,10 +50,10 @@ def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
     if is_bound_only and not _is_convex(system, function):
         raise Unknown("a Caputo derivative has no chain rule, so only a convex function can be checked")
     caps = _caps(facts)
-    if (how := _proof(facts, claim.state, function, caps)) is not None:
+    if (how := _proof(facts, claim.equilibrium, function, caps)) is not None:
         reason = f"at the model's values its derivative is never positive where {_region(facts, caps)}"
         return Judgement(Ruling.HOLDS, f"{reason}, {how}" if how else reason)
-    refuted = None if is_bound_only else _growth(facts, claim.state, system.change_of(function), caps)
+    refuted = None if is_bound_only else _growth(facts, claim.equilibrium, system.change_of(function), caps)
     return refuted or Judgement(
         Ruling.UNDECIDED, "no state of the region was found at which it grows, but neither was a proof"
     )

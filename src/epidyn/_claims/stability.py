@@ -20,11 +20,6 @@ WELL_POSED = {
 _INCOMPLETE = "the search for others was not exhaustive"
 
 
-def state_of(claim: Assertion) -> Equilibrium:
-    assert claim.state
-    return claim.state
-
-
 def require_steady(facts: Facts) -> None:
     if facts.is_timed:
         raise Unknown("the model changes with time; 'analyze --at TIME' judges it with its rates held still")
@@ -38,7 +33,7 @@ def at_values(facts: Facts, claim: Assertion) -> Judgement:
     require_steady(facts)
     if claim.kind is not Kind.GLOBALLY_STABLE:
         return locally(facts, claim)
-    facts.steady_states(state_of(claim))
+    facts.steady_states(claim.equilibrium)
     is_free = claim.state is Equilibrium.DISEASE_FREE
     return from_finding(facts.prover.finding(Conclusion.DISEASE_FREE_GLOBAL if is_free else Conclusion.ENDEMIC_GLOBAL))
 
@@ -46,7 +41,7 @@ def at_values(facts: Facts, claim: Assertion) -> Judgement:
 def locally(facts: Facts, claim: Assertion) -> Judgement:
     """By the equilibria and their linear terms alone, which can refute global stability but not confirm it."""
     try:
-        states = facts.steady_states(state_of(claim))
+        states = facts.steady_states(claim.equilibrium)
     except Absent as absence:
         return Judgement(Ruling.FAILS, str(absence))
     if claim.kind is Kind.EXISTS:

@@ -69,6 +69,11 @@ class Assertion:
     """`if`: relations among R0 and the parameters. The claim is then for all values that meet them."""
 
     @property
+    def equilibrium(self) -> Equilibrium:
+        """The one that is meant. R0, and what follows from it, belongs to the disease-free state."""
+        return self.state or Equilibrium.DISEASE_FREE
+
+    @property
     def states_r0(self) -> bool:
         """Whether a side of the claim is computed from R0."""
         return self.kind is Kind.ELASTICITY or bool(sympy.Tuple(self.left, self.right).has(COMPUTED_R0))
