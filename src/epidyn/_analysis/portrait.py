@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epidyn._dynamics.field import Field
+from epidyn._dynamics.notices import event_notices
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.search import find_equilibria, local_stability
 from epidyn._equilibria.starts import settling_time, spread_starts
@@ -110,12 +111,19 @@ def portrait(
     begins = spread_starts(field, [state for state, _ in judged], starts, seed, evenness=1.0)
     for name in names:
         begins.setdefault(initial_name(name), np.full(starts, float(field.constant(field.initial[name]))))
-    if until is None:
+    if until is None and not model.recurring:
         until = _time_to_arrive(field, [stability for _, stability in judged])
     times = end_time(model, until) * np.linspace(0, 1, _POINTS) ** (3 if field.constant(field.order) == 1 else 8)
     many = simulate_many(model, begins, at=times, keep=names, rtol=1e-7)
     shown = tuple((Fixed(state), stability.verdict) for state, stability in judged if state.keys() >= set(names))
-    return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, many.warnings)
+    warnings = (*many.warnings, *(_equilibrium_notices(model) if shown else ()))
+    return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, warnings)
+
+
+def _equilibrium_notices(model: Model) -> Iterator[Notice]:
+    if model.equations.is_timed:
+        yield Notice("time-dependent", "The rates change with time. The equilibria are those of the rates at t = 0.")
+    yield from event_notices(model)
 
 
 def _axes_and_equilibria(field: Field) -> tuple[list[str], list[tuple[dict[str, float], Stability]]]:

@@ -22,7 +22,7 @@ from epidyn._claims.cases import Case
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, guarded
 from epidyn._claims.splitting import in_every_case
-from epidyn._dynamics.notices import field_notices
+from epidyn._dynamics.notices import field_notices, left_out_text
 from epidyn._errors import InputError
 from epidyn._infection.splits import SplitKind
 from epidyn._limits import search_limit, share_of_limit
@@ -133,7 +133,18 @@ def _judged(facts: Facts, claim: Claim, remaining: int) -> Judgement:
     if found.verdict is Ruling.FAILS and assertion.changes:
         example = {name: as_float(value) for name, value in assertion.changes} | dict(found.counterexample or {})
         found = replace(found, counterexample=Fixed(example))
-    return replace(found, text=claim.text, label=claim.label)
+    return replace(_with_reservation(found, model, assertion), text=claim.text, label=claim.label)
+
+
+def _with_reservation(found: Judgement, model: Model, claim: Assertion) -> Judgement:
+    """Say so where the verdict is on the rates alone, and events also act."""
+    ignored = left_out_text(model)
+    if not ignored or found.verdict is Ruling.UNDECIDED:
+        return found
+    if claim.kind is Kind.DERIVATIVE:
+        return found.adding("; this is between events, and says nothing of the jumps")
+    is_of_r0 = claim.kind is Kind.THRESHOLD or claim.states_r0
+    return found.adding(f"; R0 ignores {ignored}") if is_of_r0 else found
 
 
 def _as_claimed(model: Model, claim: Claim) -> tuple[Model, Assertion]:
@@ -162,6 +173,8 @@ def _under_any_split(facts: Facts, claim: Assertion) -> Judgement:
 def _verdict(facts: Facts, claim: Assertion) -> Judgement:
     is_of_solutions = claim.kind in stability.WELL_POSED and claim.state is None
     judges = _WELL_POSED if is_of_solutions else _JUDGES.get(claim.kind, _RELATION)
+    if claim.state is not None or claim.kind in (Kind.FORWARD, Kind.BACKWARD):
+        stability.require_no_events(facts)
     is_identity = claim.sign == "=" and claim.kind is not Kind.LYAPUNOV
     if is_identity or claim.for_all or claim.condition is not None:
         return in_every_case(facts, claim, judges.in_case)

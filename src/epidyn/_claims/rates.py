@@ -108,7 +108,7 @@ def _follows(case: Case, point: dict[str, float], gap: Expr, sign: str) -> bool:
 
 
 def _stages(facts: Facts, gap: Expr) -> tuple[list[Values], bool]:
-    """The values that the parameters take in turn as `at` lines act, and whether all of those are known."""
+    """The values that the parameters take in turn as events act, and whether all of those are known."""
     model, stages = facts.model, [facts.exact]
     switched = [symbol(name) for name in model.equations.switched]
     if not gap.has(*switched):

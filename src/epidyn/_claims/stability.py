@@ -6,6 +6,7 @@ import contextlib
 
 from epidyn._claims.facts import Facts, is_interior
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, from_finding
+from epidyn._dynamics.notices import left_out_text
 from epidyn._equilibria.search import SteadyState
 from epidyn._errors import listing
 from epidyn._model.assertions import Assertion, Equilibrium, Kind
@@ -18,6 +19,12 @@ WELL_POSED = {
     Kind.BOUNDED: Conclusion.BOUNDED,
 }
 _INCOMPLETE = "the search for others was not exhaustive"
+
+
+def require_no_events(facts: Facts) -> None:
+    """An equilibrium of the rates is none of a model whose events go on acting."""
+    if ignored := left_out_text(facts.model):
+        raise Unknown(f"the equilibria ignore {ignored}; judge it in a copy of the model without that")
 
 
 def require_steady(facts: Facts) -> None:

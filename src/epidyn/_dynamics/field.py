@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 
 from epidyn._dynamics.remainders import restored_transfers
+from epidyn._dynamics.schedule import changes_until, followed
 from epidyn._dynamics.stages import Stage, find_stages
 from epidyn._errors import InputError
 from epidyn._model.evaluation import Evaluator
@@ -31,10 +32,12 @@ from epidyn._model.expressions import (
     without_lags,
 )
 from epidyn._model.model import Model
+from epidyn._model.statements import Every
 from epidyn._model.transfers import Transfer
 
 State = Mapping[str, float]
 BRANCHING = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
+_LONGEST_REPEATED = 100
 
 
 class Field:
@@ -68,17 +71,20 @@ class Field:
 
     def _apply_events(self) -> None:
         expand = self.model.equations.expand
-        for each in self.model.recurring:
-            raise InputError(f"An analysis cannot follow {each.called} yet.", "Write it with 'at' lines.", each.place)
-        timed = [(self._unswitched(expand(event.time)), event) for event in self.model.at_lines]
-        for time, event in sorted(timed, key=lambda pair: self.constant(pair[0])):
-            if self.constant(time) <= self.time:
-                now = substituter({**self._replacements, TIME: time})
-                changes = {symbol(n): now(expand(value)) for n, value in event.assignments if n not in self.names}
-                if any(self.varies(value) or value.has(Past) for value in changes.values()):
-                    message = "This sets a parameter from the state of a run, which an analysis does not have."
-                    raise InputError(message, "Analyse an earlier time, or give the value itself.", event.place)
-                self._replacements |= changes
+
+        def constant(expression: Expr) -> Expr:
+            return self._unswitched(expand(expression))
+
+        for time, event in changes_until(self.model, self.time, lambda time: float(self.constant(constant(time)))):
+            now = substituter({**self._replacements, TIME: constant(time)})
+            changes = {symbol(name): now(expand(value)) for name, value in followed(self.model, event)}
+            if any(self.varies(value) or value.has(Past) for value in changes.values()):
+                message = "This sets a parameter from the state of a run, which an analysis does not have."
+                raise InputError(message, "Analyse an earlier time, or give the value itself.", event.place)
+            if isinstance(event, Every) and len(list(nodes(changes.values()))) > _LONGEST_REPEATED:
+                message = f"By t = {self.time:g} this has made a formula that is too long to analyse."
+                raise InputError(message, "Analyse an earlier time, or give the value itself.", event.place)
+            self._replacements |= changes
         self._replacements[TIME] = exact(self.time)
 
     def _frozen(self, node: Expr) -> Expr | None:

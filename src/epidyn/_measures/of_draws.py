@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epidyn._dynamics.notices import event_notices
 from epidyn._errors import InputError, listing
 from epidyn._measures.definitions import INFECTIONS, R0, Measure, quantity
 from epidyn._model.evaluation import Array
@@ -121,11 +122,8 @@ class Measured:
 
 def time_notices(*models: Model) -> list[Notice]:
     timed = any(model.equations.is_timed for model in models)
-    return (
-        [Notice("time-dependent", "The rates change with time. R0 is for the rates as they are at t = 0.")]
-        if timed
-        else []
-    )
+    changing = [Notice("time-dependent", "The rates change with time. R0 is for the rates as they are at t = 0.")]
+    return changing * timed + list(dict.fromkeys(notice for model in models for notice in event_notices(model)))
 
 
 def peaks_of(model: Model, names: Sequence[str]) -> dict[str, tuple[float, float]]:

@@ -78,7 +78,7 @@ class UserFunction(_Statement):
 class Once(_Statement):
     """A line with a list of times is one of these for each, all with the same place."""
 
-    called = "an 'at' line"
+    word, called = "at", "an 'at' line"
 
     time: Expr
     assignments: Assignments
@@ -93,7 +93,7 @@ class Once(_Statement):
 class Every(_Statement):
     """Acts at `first + k*period` for k = 0, 1, ..., up to and including `last` if there is one."""
 
-    called = "an 'every' line"
+    word, called = "every", "an 'every' line"
 
     period: Expr
     first: Expr
@@ -109,7 +109,7 @@ class Every(_Statement):
 class When(_Statement):
     """Acts each time its condition turns true, and at t = 0 if it is true then."""
 
-    called = "a 'when' line"
+    word, called = "when", "a 'when' line"
 
     condition: Expr
     assignments: Assignments

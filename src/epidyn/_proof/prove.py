@@ -147,7 +147,7 @@ def prove(
         checked = {} if certificate is None else saved.checked_again(prover, Path(certificate))
         findings = {s: checked.get(s) or _within_limit(prover, s, share) for s, share in _SHARES.items()}
         findings |= _with_evidence(prover, findings, seed)
-    warnings = model_notices(model) if at is None else field_notices(model, field)
+    warnings = model_notices(model) if at is None or prover.changes_with_time else field_notices(model, field)
     unique, nonnegative, bounded, disease_free, endemic = findings.values()
     return Proofs(model, unique, nonnegative, bounded, disease_free, endemic, tuple(warnings))
 

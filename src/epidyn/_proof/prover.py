@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from functools import cached_property
 
+from epidyn._dynamics.notices import left_out_text
+from epidyn._dynamics.schedule import left_out
 from epidyn._model.model import Model
 from epidyn._proof import disease_free, endemic, well_posedness
 from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
@@ -21,6 +23,9 @@ class Prover:
 
     @property
     def changes_with_time(self) -> bool:
+        """Freezing the rates does not stop a `when` line, nor an `every` line that moves compartments."""
+        if left_out(self.model):
+            return True
         return self._at is None and (self.model.equations.is_timed or bool(self.model.events))
 
     @cached_property
@@ -44,6 +49,8 @@ class Prover:
             )
         if self.questions.survey.found_infection is None:
             return Finding(Verdict.NOT_APPLICABLE, "the model has no infection; an 'infected:' line can name one")
+        if ignored := left_out_text(self.model):
+            return Finding(Verdict.NOT_APPLICABLE, f"no theorem on an equilibrium covers {ignored}")
         if self.changes_with_time:
             return Finding(Verdict.NOT_APPLICABLE, "the model changes with time; use --at to freeze it at one time")
         if subject is Conclusion.DISEASE_FREE_GLOBAL:

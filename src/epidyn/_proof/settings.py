@@ -13,6 +13,7 @@ from epidyn._dynamics.region import region_of
 from epidyn._language.notation import Notation
 from epidyn._model.expressions import TIME, Expr, Past, names_in, symbol
 from epidyn._model.model import Model, input_names, output_names
+from epidyn._model.statements import Event, Every, When
 from epidyn._proof import assumptions
 from epidyn._proof.checker.specialisation import specialised
 from epidyn._proof.checker.system import System
@@ -81,12 +82,30 @@ def as_written(model: Model, at: float | None) -> tuple[System, list[Expr]]:
     system = System(field.lagged, field.initial, frozenset(positive), histories=histories)
     system = replace(system, region=region_of(field).stated, fractional=model.order not in (None, 1))
     if at is not None:
-        times = (model.equations.expand(event.time).xreplace(starts) for event in model.at_lines)
-        return system, [t <= at if field.constant(t) <= at else t > at for t in times if t.free_symbols]
+        return system, list(_timing_conditions(field, starts))
+    system = replace(system, is_triggered=any(isinstance(event, When) for event in model.events))
     rates = {name: rate.xreplace(starts) for name, rate in model.equations.rates.items()}
     jumps = tuple({name: value.xreplace(starts) for name, value in jump.items()} for jump in _jumps(model))
     lowered = {symbol(name) for jump in jumps for name, value in jump.items() if not (value.is_number and value > 0)}
-    return replace(system, rates=rates, jumps=jumps, positive=system.positive - lowered), []
+    endless = frozenset(k for k, event in enumerate(model.events, len(jumps) - len(model.events)) if _is_endless(event))
+    return replace(system, rates=rates, jumps=jumps, endless=endless, positive=system.positive - lowered), []
+
+
+def _timing_conditions(field: Field, starts: Mapping[Expr, Expr]) -> Iterator[Expr]:
+    """Those under which the same events have acted by the field's time."""
+    model = field.model
+    values = {symbol(each.name): each.value for each in model.parameters}
+    for event in model.events:
+        times = (model.equations.expand(time).xreplace(starts) for time in event.timing)
+        for time in (time for time in times if time.free_symbols):
+            if isinstance(event, Every):
+                yield sympy.Eq(time, time.xreplace(values), evaluate=False)
+            else:
+                yield time <= field.time if field.constant(time) <= field.time else time > field.time
+
+
+def _is_endless(event: Event) -> bool:
+    return isinstance(event, When) or (isinstance(event, Every) and event.last is None)
 
 
 def _jumps(model: Model) -> Iterator[dict[str, Expr]]:

@@ -10,10 +10,11 @@ from dataclasses import replace
 from epidyn._errors import listing
 from epidyn._model.expressions import TIME, Past, initial_name
 from epidyn._model.model import Model
+from epidyn._model.statements import Every, When
 from epidyn._proof.checker.bounds import check_bounded, check_unbounded
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.checker.system import System, sum_of, with_present
-from epidyn._proof.checker.well_posed import Rough, Undefined, check_nonnegative, check_unique
+from epidyn._proof.checker.well_posed import MayPileUp, Rough, Undefined, check_nonnegative, check_unique
 from epidyn._proof.findings import Finding, Theorem, Verdict
 from epidyn._proof.leaving import own_run_goes_negative, way_out
 from epidyn._proof.questions import Settings
@@ -49,19 +50,27 @@ def _doubt(model: Model, failure: Rejected) -> str:
     return worded(model, template, node, node.args[0])
 
 
+def _may_act_at_start(own: Setting) -> bool:
+    """Whether an event may change the state or the rates before any time has passed."""
+    field = own.field
+    timed = (event for event in field.model.events if not isinstance(event, When))
+    firsts = [event.first if isinstance(event, Every) else event.time for event in timed]
+    return own.system.is_triggered or any(field.constant(field.frozen(time)) == 0 for time in firsts)
+
+
 def uniqueness(settings: Settings) -> Finding:
     field = settings.own.field
     start = field.at({**{name: field.constant(value) for name, value in field.initial.items()}, TIME.name: 0.0})
     for name, rate in settings.own.system.rates.items():
-        if not rate.has(Past) and not math.isfinite(start(rate)):
+        if not (rate.has(Past) or _may_act_at_start(settings.own)) and not math.isfinite(start(rate)):
             reason = f"the rate of {name} is not a finite number at the start, so no solution begins there"
             return Finding(Verdict.REFUTED, reason, Fixed())
     doubts = []
     for setting in _around_the_start(settings):
         try:
             return Finding.proved(writing.uniqueness(setting, check_unique(setting.system)))
-        except Rough as rough:
-            doubts.append(_doubt(field.model, rough))
+        except (Rough, MayPileUp) as failure:
+            doubts.append(_doubt(field.model, failure))
         except Rejected:
             doubts.append("the rates are smooth only for non-negative states, and the solution may leave those")
     return Finding(Verdict.UNDECIDED, doubts[0] if doubts else "the model starts outside its region")
@@ -84,7 +93,7 @@ def nonnegativity(settings: Settings) -> Finding:
         doubt = "the equations keep non-negative data non-negative, so look at the history"
         break
     run = own_run_goes_negative(own)
-    if refuted := way_out(settings, run):
+    if not _may_act_at_start(own) and (refuted := way_out(settings, run)):
         return refuted
     return Finding(Verdict.REFUTED, f"{doubt}. {run}", Fixed()) if run else Finding(Verdict.UNDECIDED, doubt)
 
@@ -100,7 +109,8 @@ def boundedness(settings: Settings, nonnegative: Finding, survey: Survey) -> Fin
     elif theorem := next(_bounds(settings), None):
         return Finding.proved(theorem)
     else:
-        undecided = Finding(Verdict.UNDECIDED, "no weighted total was found that decays when it is large")
+        sought = "decays when it is large" + ", and that no repeated event raises" * bool(settings.own.system.endless)
+        undecided = Finding(Verdict.UNDECIDED, f"no weighted total was found that {sought}")
         found = _growth_without_limit(settings.own, survey) or undecided
     return replace(found, remarks=tuple(writing.total_equation(settings.widest)))
 

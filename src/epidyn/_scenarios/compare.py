@@ -18,6 +18,7 @@ from epidyn._model.evaluation import Evaluator
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import order_value
 from epidyn._model.ranges import as_values, with_order_parameter
+from epidyn._model.statements import Every, When
 from epidyn._r0.many_draws import r0_at
 from epidyn._results import Fixed, Notice, Result, View
 from epidyn._solve.simulation import Simulation, simulate_as_rates
@@ -227,7 +228,9 @@ def _once_each(warnings: list[Notice]) -> tuple[Notice, ...]:
 
 def _too_late(name: str, scenario: Model, baseline: Model, end: float) -> list[Notice]:
     evaluate = Evaluator(scenario.equations.constant_values())
-    times = [evaluate(scenario.equations.expand(event.time)) for event in scenario.at_lines[len(baseline.at_lines) :]]
+    added = [event for event in scenario.events[len(baseline.events) :] if not isinstance(event, When)]
+    firsts = [event.first if isinstance(event, Every) else event.time for event in added]
+    times = [evaluate(scenario.equations.expand(time)) for time in firsts]
     return [
         Notice("after-the-end", f"{name}: the change at t = {time:g} comes after the end of the run, t = {end:g}.")
         for time in times

@@ -122,6 +122,7 @@ def check_steps(system: System, steps: Sequence[Step]) -> Eventual:
 
 def check_step(system: System, known: Eventual, step: Step) -> Eventual:
     later = system.within(known.margins)
+    _check_endless_jumps(system, step)
     if isinstance(step, Comparison):
         return _comparison(later, known, step)
     require(step.weights.keys() <= system.rates.keys(), "a weight belongs to no compartment")
@@ -130,6 +131,20 @@ def check_step(system: System, known: Eventual, step: Step) -> Eventual:
     if isinstance(step, Decay):
         return _decay(later, known, step)
     return _logistic(later, known, step) if isinstance(step, Logistic) else _barrier(later, known, step)
+
+
+def _check_endless_jumps(system: System, step: Step) -> None:
+    """Any other jump comes for a last time, and the step applies from then on. These must not undo it."""
+    for jump in system.endless_jumps:
+        if isinstance(step, Comparison):
+            watched = list(map(symbol, step.uppers))
+        else:
+            is_shifted = isinstance(step, Decay) and bool(step.shifts)
+            require(not is_shifted or jump.keys().isdisjoint(step.weights), "an event moves a part of a shifted total")
+            is_floor = isinstance(step, Barrier) and not step.is_ceiling
+            watched = [-weighted(step.weights) if is_floor else weighted(step.weights)]
+        for total in watched:
+            require(system.signs.is_nonnegative(total - with_present(total, jump)), "an event may undo the bound")
 
 
 def _holds_in_box(system: System, surplus: Expr, bounds: Values) -> bool:
@@ -147,6 +162,8 @@ def at_limits(system: System, expression: Expr, bounds: Values) -> Expr:
     if expression.is_Number:
         return expression
     require(system.is_constant(expression), "a coefficient is not constant")
+    reset = {symbol(name) for jump in system.endless_jumps for name in jump}
+    require(reset.isdisjoint(expression.free_symbols), "events may change a coefficient without end")
     bars = set(map(barred, system.rates))
     require(not any(piece.free_symbols & bars for piece in expression.atoms(sympy.Piecewise)), "a coefficient jumps")
     limit = expression.xreplace({barred(name): bound for name, bound in bounds.items()})

@@ -97,7 +97,11 @@ class System:
     fractional: bool = False
     histories: Values = field(default_factory=dict)
     jumps: tuple[Values, ...] = ()
-    """What each `at` line assigns; first of all, the first values of the parameters among them."""
+    """What each event assigns; first of all, the first values of the parameters among them."""
+    endless: frozenset[int] = frozenset()
+    """Which of the jumps may come any number of times."""
+    is_triggered: bool = False
+    """Whether the state sets off a jump, so that infinitely many may come in a finite time."""
     region: tuple[Expr, ...] = ()
     """Linear expressions in the compartments that are non-negative wherever the theorem speaks."""
     totals: tuple[Total, ...] = ()
@@ -120,7 +124,7 @@ class System:
         return (*now, *before)
 
     def _switched_shares(self) -> Iterable[Fact]:
-        """A share that `at` lines switch, such as the effect of a lockdown, stays among the numbers assigned."""
+        """A share that events switch, such as the effect of a lockdown, stays among the numbers assigned."""
         for name in dict.fromkeys(name for jump in self.jumps for name in jump if name not in self.rates):
             values = [jump[name] for jump in self.jumps if name in jump]
             if all(value.is_Rational and 0 <= value <= 1 for value in values):
@@ -129,6 +133,10 @@ class System:
     @cached_property
     def lags(self) -> tuple[Expr, ...]:
         return tuple(sorted({past.args[1] for rate in self.rates.values() for past in rate.atoms(Past)}, key=str))
+
+    @property
+    def endless_jumps(self) -> tuple[Values, ...]:
+        return tuple(jump for k, jump in enumerate(self.jumps) if k in self.endless)
 
     @property
     def is_autonomous(self) -> bool:

@@ -28,6 +28,10 @@ class Undefined(Rough):
     """A denominator may reach zero, or a root or logarithm may leave its domain."""
 
 
+class MayPileUp(Rejected):
+    """Nothing is known to keep the jumps apart."""
+
+
 def restrictions(system: System) -> Iterator[tuple[str, Expr]]:
     """Each quotient, root and logarithm: the rates are smooth where the first argument of each is positive."""
     for name, rate in system.rates.items():
@@ -63,6 +67,8 @@ def check_defined(system: System) -> list[Expr]:
 
 def check_unique(system: System) -> list[Expr]:
     """The theorem of Picard and Lindelöf: the rates are locally Lipschitz along any solution."""
+    if system.is_triggered:
+        raise MayPileUp("a 'when' line may act infinitely often in a finite time, and the solution would end there")
     check_continuous(system)
     rough = [(name, node) for name, node in restrictions(system) if not is_smooth_throughout(system.signs, node)]
     totals, left = _kept_positive(system, [pair for pair in rough if not _is_harmless(system, pair[1])])
@@ -171,10 +177,10 @@ def _check_side(system: System, margin: Expr) -> None:
 def _check_jump(system: System, jump: Values) -> None:
     for name, value in jump.items():
         # A Caputo derivative remembers: the jump is a lasting shift, which can later carry the solution below zero.
-        require(not (system.fractional and name in system.rates), f"an 'at' line moves {name} under a Caputo order")
-        require(system.signs.is_nonnegative(value), f"an 'at' line may set {name} below zero")
+        require(not (system.fractional and name in system.rates), f"an event moves {name} under a Caputo order")
+        require(system.signs.is_nonnegative(value), f"an event may set {name} below zero")
     for margin in system.region:
-        require(system.signs.is_nonnegative(with_present(margin, jump)), "an 'at' line may leave the region")
+        require(system.signs.is_nonnegative(with_present(margin, jump)), "an event may leave the region")
 
 
 def filled_from(system: System, sources: Iterable[str]) -> set[str]:

@@ -81,7 +81,7 @@ def _nagumo(system: System) -> Iterator[Line]:
             Source.SMITH if system.lags else Source.NAGUMO,
         )
     if system.jumps:
-        yield sentence("Nor does an 'at' line take it across.")
+        yield sentence("Nor does an event take it across.")
 
 
 def total_equation(setting: Setting) -> Iterator[Line]:
@@ -98,12 +98,21 @@ def boundedness(setting: Setting, system: System, steps: Sequence[Step], known: 
     lines = [*total_equation(setting), *bounds.steps(setting, system, steps)]
     if system.region:
         lines.insert(0, sentence("No solution leaves the region {}.", bounds.sides(system)))
+    if system.endless:
+        lines.append(sentence("No event that may come without end undoes any of these steps."))
+    if system.is_triggered:
+        lines.append(sentence("No compartment is negative, so each is bounded for as long as the solution exists."))
+        reason = "every solution is bounded, and exists for all time unless its 'when' lines pile up"
+        return Theorem(Conclusion.BOUNDED, scope, reason, tuple(lines))
     lines.append(sentence("No compartment is negative, so each is bounded, and the solution exists for all time."))
+    if system.endless:
+        reason = "every solution exists for all time and is bounded, however often its 'every' lines act"
+        return Theorem(Conclusion.BOUNDED, scope, reason, tuple(lines))
     if any(name in system.rates for jump in system.jumps for name in jump):
-        reason = "every solution exists for all time, and is bounded before and after each 'at' line"
+        reason = "every solution exists for all time, and is bounded before and after each event"
         return Theorem(Conclusion.BOUNDED, scope, reason, tuple(lines))
     template = "every solution exists for all time, and tends to the region {}"
     if system.jumps:
-        template += ", with the values that the last 'at' line leaves"
+        template += ", with the values that the last event leaves"
     sides = [*bounds.sides(system), *bounds.region(system, steps)]
     return Theorem(Conclusion.BOUNDED, scope, worded(model, template, sides), tuple(lines))
