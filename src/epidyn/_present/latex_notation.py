@@ -8,6 +8,8 @@ from collections.abc import Iterable
 
 from epidyn._language.notation import ATOM, PRODUCT, Notation, Written
 from epidyn._model.expressions import Expr
+from epidyn._model.functions import BY_NAME
+from epidyn._model.tables import Rows
 
 GREEK = (
     "alpha", "beta", "gamma", "delta", "varepsilon", "epsilon", "zeta", "eta", "vartheta", "theta", "iota", "kappa",
@@ -16,7 +18,6 @@ GREEK = (
 )  # fmt: skip
 _GREEK_NAME = re.compile(f"({'|'.join(GREEK)})(_?[A-Z0-9]\\w*|_\\w+|[a-z]\\d*)?")
 _WORDS = {"<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
-_OPERATORS = {"exp", "log", "sin", "cos", "tanh", "min", "max"}
 
 
 def greek_name(letter: str) -> str | None:
@@ -98,8 +99,18 @@ class LatexNotation(Notation):
             return rf"\left|{arguments[0]}\right|"
         if function == "exp" and r"\frac" not in arguments[0]:
             return f"e^{{{arguments[0]}}}"
-        operator = "\\" + function.replace("log", "ln") if function in _OPERATORS else rf"\mathrm{{{function}}}"
+        if function in ("floor", "ceil"):
+            return rf"\left\l{function} {arguments[0]}\right\r{function} "
+        operator = BY_NAME[function].latex if function in BY_NAME else rf"\mathrm{{{function}}}"
         return operator + self.bracket(r",\ ".join(arguments))
+
+    def own_call(self, function: str, arguments: list[str]) -> str:
+        return function + self.bracket(r",\ ".join(arguments))
+
+    def table(self, rows: Rows, time: Expr) -> str:
+        """By its column, of which only letters and digits are kept, so that nothing in it can act as LaTeX."""
+        words = " ".join(re.findall(r"[^\W_]+", rows.column))
+        return rf"\mathrm{{table}}_{{\text{{{words}}}}}" + self.bracket(self(time))
 
     def past(self, quantity: Expr, when: str) -> str:
         return f"{self._held(quantity, ATOM)}({when})"

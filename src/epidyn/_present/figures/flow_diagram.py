@@ -31,7 +31,7 @@ def _extent(text: str, size: float) -> tuple[int, int]:
 
 
 def _rate_label(math: Typesetter, flow: Flow) -> str:
-    rate = math(flow.rate)
+    rate = math(flow.as_written(flow.rate))
     if len(rate.plain) > _LONGEST_LABEL:
         return "…"
     return literal(rate.plain) if r"\text" in rate.latex else "$" + rate.latex.replace(r"\frac", r"\dfrac") + "$"

@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import initial_name
-from epidyn._model.model import Model
+from epidyn._model.expressions import Call, Expr, initial_name, symbol
+from epidyn._model.model import Model, tables_of
 from epidyn._model.statements import Compartment, Event, Once, Parameter, When, event_lines
-from epidyn._present.document import Block, Equations, Figure, Items, Paragraph, Table, Text, joined, say
+from epidyn._present.document import (
+    Block,
+    Equation,
+    Equations,
+    Figure,
+    Items,
+    Paragraph,
+    Table,
+    Text,
+    joined,
+    number,
+    say,
+)
 from epidyn._present.typesetting import Typesetter, figure, formula
 
 if TYPE_CHECKING:
@@ -45,15 +59,38 @@ def equations(model: Model, math: Typesetter) -> Iterator[Block]:
     kind = "ordinary differential equations" if model.order is None else "equations with Caputo derivatives"
     kind = kind.replace("ordinary", "delay") if model.equations.lags else kind
     yield Paragraph(f"The model is the system of {kind}")
-    written = list(model.equations.written.items())
+    written = list(_as_written(model).items())
     yield Equations([math.equation(math.derivative(math(name)), rate) for name, rate in written[:_MOST_SET]])
     if len(written) > _MOST_SET:
         yield Paragraph(f"and {len(written) - _MOST_SET} more, which are in the model's file.")
-    if model.definitions:
+    if meanings := list(itertools.islice(_meanings(model, math), _MOST_SET)):
         yield Paragraph("where")
-        yield Equations([math.equation(entry.name, entry.expression) for entry in model.definitions[:_MOST_SET]])
+        yield Equations(meanings)
     if remarks := list(_remarks(model, math)):
         yield Items(remarks)
+
+
+def _as_written(model: Model) -> dict[str, Expr]:
+    """Each derivative, with the user's own functions called and not written out."""
+    compartments = tuple(replace(each, equation=each.as_written(each.equation)) for each in model.compartments)
+    flows = tuple(replace(flow, rate=flow.as_written(flow.rate)) for flow in model.flows)
+    return replace(model, compartments=compartments, flows=flows).equations.written
+
+
+def _meanings(model: Model, math: Typesetter) -> Iterator[Equation]:
+    for function in model.functions:
+        yield math.equation(Call(*map(symbol, (function.name, *function.arguments))), function.body)
+    for entry in model.definitions:
+        yield math.equation(entry.name, entry.as_written(entry.expression))
+
+
+def _table_remarks(model: Model) -> Iterator[Text]:
+    for rows in tables_of(model):
+        between = "Straight lines join its rows" if rows.is_linear else "Each value holds until the next row"
+        yield (
+            f"The table '{rows.column}' is that column of {rows.path.name}, from t = {number(rows.times[0])} "
+            f"to {number(rows.times[-1])}. {between}, and outside them the nearest value holds."
+        )
 
 
 def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
@@ -65,6 +102,7 @@ def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
     if model.region:
         conditions = joined(formula("{} ≤ {}", math(each.low), math(each.high)) for each in model.region)
         yield say("A state has a meaning only where {}.", conditions)
+    yield from _table_remarks(model)
     for line in event_lines(model):
         first = line[0]
         changes = joined(say("{} becomes {}", math(n), math(first.as_written(value))) for n, value in first.assignments)
