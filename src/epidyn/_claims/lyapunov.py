@@ -17,6 +17,7 @@ from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, initial_name, symbol, without_lags
 from epidyn._proof.checker.system import System, sum_of, with_present
+from epidyn._proof.checker.well_posed import is_smooth
 from epidyn._proof.given_function import never_grows
 from epidyn._proof.search.bounds import bounding_chain
 from epidyn._proof.search.structure import populations, without_running_totals
@@ -61,8 +62,8 @@ def lyapunov(facts: Facts, claim: Assertion) -> Judgement:
 
 def _function(facts: Facts, claim: Assertion) -> Expr:
     function = facts.field.frozen(facts.with_r0(facts.with_total(claim.right))).xreplace(facts.exact)
-    if function.has(sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise):
-        raise Unknown("the function has a kink")
+    if not is_smooth(function):
+        raise Unknown("the function has a kink, a jump or a pole")
     return function
 
 

@@ -22,6 +22,7 @@ from epidyn._language.notation import Notation
 from epidyn._model.assertions import COMPUTED_R0, TOTAL, Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, symbol
+from epidyn._model.special import STEPPED
 from epidyn._proof.search.structure import total_rate
 from epidyn._refutation.balls import Balls
 
@@ -44,8 +45,9 @@ def _derivative(facts: Facts, claim: Assertion) -> Expr:
     quantity, model = _written_out(facts, claim.left), facts.model
     slopes = {name: quantity.diff(symbol(name)) for name in model.names}
     is_linear = not quantity.has(TIME) and not any(map(facts.field.varies, slopes.values()))
-    if quantity.has(Past) or (quantity.has(*BRANCHING) and not is_linear):
-        raise Unknown("the derivative of a past value, or of a min, max or if, is not taken")
+    jumps = any(facts.field.varies(node) for node in quantity.atoms(*STEPPED))
+    if quantity.has(Past) or jumps or (quantity.has(*BRANCHING) and not is_linear):
+        raise Unknown("the derivative of a past value, or of what has a kink or a jump, is not taken")
     if model.order is not None and not is_linear:
         raise Unknown("a Caputo derivative has no chain rule, so only a weighted sum can be checked")
     return quantity.diff(TIME) + sympy.Add(*(slope * model.equations.rates[name] for name, slope in slopes.items()))

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy
 
+from epidyn._algebra.tidy import length
 from epidyn._dynamics.remainders import restored_transfers
 from epidyn._dynamics.schedule import changes_until, followed
 from epidyn._dynamics.stages import Stage, find_stages
@@ -32,11 +33,13 @@ from epidyn._model.expressions import (
     without_lags,
 )
 from epidyn._model.model import Model
+from epidyn._model.special import STEPPED
 from epidyn._model.statements import Every
+from epidyn._model.tables import Table
 from epidyn._model.transfers import Transfer
 
 State = Mapping[str, float]
-BRANCHING = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs)
+BRANCHING = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs, Table, *STEPPED)
 _LONGEST_REPEATED = 100
 
 
@@ -81,7 +84,7 @@ class Field:
             if any(self.varies(value) or value.has(Past) for value in changes.values()):
                 message = "This sets a parameter from the state of a run, which an analysis does not have."
                 raise InputError(message, "Analyse an earlier time, or give the value itself.", event.place)
-            if isinstance(event, Every) and len(list(nodes(changes.values()))) > _LONGEST_REPEATED:
+            if isinstance(event, Every) and max(map(length, changes.values())) > _LONGEST_REPEATED:
                 message = f"By t = {self.time:g} this has made a formula that is too long to analyse."
                 raise InputError(message, "Analyse an earlier time, or give the value itself.", event.place)
             self._replacements |= changes
@@ -112,7 +115,7 @@ class Field:
 
     @cached_property
     def switches(self) -> tuple[Expr, ...]:
-        """Each if, min, max and abs that depends on the state."""
+        """Each if, min, max, abs, floor, ceil and mod that depends on the state."""
         return tuple(
             node for node in nodes(self.turnover.values()) if isinstance(node, BRANCHING) and self.varies(node)
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -14,15 +16,11 @@ from epidyn._limits import (
     spend,
 )
 from epidyn._model.evaluation import Array, Evaluator, as_float
-from epidyn._model.expressions import Expr, Past, rewriter, symbol, without_lags
+from epidyn._model.expressions import Expr, Past, names_in, rewriter, symbol, without_lags
+from epidyn._model.functions import BY_NODE, Shape, has_shape
+from epidyn._model.special import STEPPED, Floor, Log10, Mod
+from epidyn._model.tables import Table
 
-_FUNCTIONS: dict[type, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
-    sympy.exp: (np.exp, np.exp),
-    sympy.log: (np.log, np.reciprocal),
-    sympy.sin: (np.sin, np.cos),
-    sympy.cos: (np.cos, lambda x: -np.sin(x)),
-    sympy.tanh: (np.tanh, lambda x: 1 - np.tanh(x) ** 2),
-}
 _COMPLEX_STEP = _JUST_INSIDE = 1e-30
 _MOST_TURNS = 12
 
@@ -46,10 +44,34 @@ def smooth_at(field: Field, point: State, direction: State | None = None) -> Cal
             return pick((min if isinstance(node, sympy.Min) else max)(node.args, key=value))
         if isinstance(node, sympy.Abs):
             return pick(node.args[0]) * (-1 if value(node.args[0]) < 0 else 1)
+        if isinstance(node, STEPPED) and field.varies(node):
+            return pick(_tread(node, value))
         return None
 
     pick = rewriter(rule)
     return pick
+
+
+def _tread(node: Expr, value: Callable[[Expr], Any]) -> Expr:
+    """The smooth piece of a floor, ceil or mod."""
+    level = float(value(Floor(_counted(node)) if isinstance(node, Mod) else node))
+    whole = sympy.Integer(level) if math.isfinite(level) else sympy.nan
+    return node.args[0] - whole * node.args[1] if isinstance(node, Mod) else whole
+
+
+def _counted(node: Expr) -> Expr:
+    """What passes a whole number where a floor, ceil or mod jumps."""
+    return node.args[0] / node.args[1] if isinstance(node, Mod) else node.args[0]
+
+
+def is_on_a_step(field: Field, values: Mapping[str, float]) -> bool:
+    """Whether a floor, ceil or mod jumps here, other than at the edge where its compartments are empty."""
+    evaluate = Evaluator(values)
+    for counted in (_counted(node) for node in field.switches if isinstance(node, STEPPED)):
+        level, is_at_the_edge = evaluate(counted), not any(values[n] for n in names_in(counted) & set(field.names))
+        if np.isclose(level, np.round(level), rtol=1e-9, atol=1e-12) and (level or not is_at_the_edge):
+            return True
+    return False
 
 
 def _pieces(field: Field, point: State, direction: State) -> tuple[Expr, ...]:
@@ -112,7 +134,7 @@ def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Ma
                 known[node] = np.asarray(values[node.name])[()], seeds.get(node)
             elif not node.args:
                 known[node] = np.float64(as_float(node)), None
-            elif node.is_Add or node.is_Mul or node.is_Pow or node.func in _FUNCTIONS:
+            elif node.is_Add or node.is_Mul or node.is_Pow or _has_slopes(node):
                 known[node] = _combine(node, [walk(argument) for argument in node.args])
             else:
                 known[node] = walk(_chosen(node, values))
@@ -123,6 +145,10 @@ def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Ma
     spend(len(known) * (8 + len(variables) / 20))
     rows = [np.zeros(len(variables)) if slope is None else slope for _, slope in found]
     return np.array([value for value, _ in found]), np.array(rows).reshape(len(found), len(variables))
+
+
+def _has_slopes(node: Expr) -> bool:
+    return isinstance(node, Table) or (node.func in BY_NODE and not has_shape(node, Shape.KINK))
 
 
 def _chosen(node: Expr, values: Mapping[str, Any]) -> Expr:
@@ -151,8 +177,20 @@ def _combine(node: Expr, parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:
         result = value**power
         by_power = _scaled(power_slope, result * np.log(value) if value else 0.0)
         return result, _sum(_scaled(slope, power * value ** (power - 1) if power else 0.0), by_power)
-    function, derivative = _FUNCTIONS[node.func]
-    return function(value), _scaled(slope, derivative(value))
+    names, call, slopes = _with_slopes(node.func, len(parts))
+    evaluate = Evaluator({name: value for name, (value, _) in zip(names, parts, strict=True)})
+    moving = (
+        _scaled(inner, evaluate(outer)) for outer, (_, inner) in zip(slopes, parts, strict=True) if inner is not None
+    )
+    return evaluate(call), functools.reduce(_sum, moving, None)
+
+
+@functools.lru_cache(64)
+def _with_slopes(function: Any, arity: int) -> tuple[Sequence[str], Expr, list[Expr]]:
+    """Names for a function's arguments, its call on those, and its derivative by each."""
+    names = "xy"[:arity]
+    call = function(*map(symbol, names))
+    return names, call, [call.fdiff(position + 1) for position in range(arity)]
 
 
 def _scaled(slope: Any, factor: Any) -> Any:
@@ -182,7 +220,7 @@ class GrossEvaluator(Evaluator):
         self.net = Evaluator(values)
 
     def _compute(self, node: Expr) -> Any:
-        if isinstance(node, sympy.log):
+        if isinstance(node, sympy.log | Log10):
             # Near 1 a logarithm is a difference, though it is not written as one.
             return np.abs(self.net(node)) + 1
         return super()._compute(node) if node.is_Add or node.is_Mul else np.abs(self.net(node))

@@ -17,6 +17,7 @@ from epidyn._dynamics.field import BRANCHING, Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
 from epidyn._model.expressions import Expr, nodes, rewriter, symbol
+from epidyn._model.special import STEPPED
 
 _WORK = 6e6
 _MOST_PIECES = 32
@@ -101,6 +102,8 @@ def _is_total(field: Field, node: Expr) -> bool:
 
 def _smooth_pieces(field: Field, equations: list[Expr]) -> Iterator[list[Expr]]:
     switches = [node for node in nodes(equations) if isinstance(node, BRANCHING) and field.varies(node)]
+    if any(isinstance(node, STEPPED) for node in switches):
+        raise GaveUp("a floor, ceil or mod gives the rates endless pieces")
     choices = [_alternatives(node) for node in switches]
     if math.prod(map(len, choices)) > _MOST_PIECES:
         raise GaveUp("the rates have too many pieces")

@@ -83,5 +83,5 @@ class Evaluator:
                 result = np.where(self._value(condition), self._value(value), result)
             return result[()]
         if isinstance(node, Table):
-            return look_up(node.rows, self._value(node.args[0]))
+            return look_up(node.rows, np.real(self._value(node.args[0])))
         return _OPERATIONS[node.func](*map(self._value, node.args))

@@ -72,6 +72,15 @@ def _from_scipy(name: str) -> Callable[..., Any]:
     return call
 
 
+def _of_real_part(rounding: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Slopes are found by a tiny imaginary step, and that of a staircase is zero."""
+    return lambda x: rounding(np.real(x))
+
+
+def _mod(x: Any, y: Any) -> Any:
+    return np.mod(x, y) if np.isrealobj(x) and np.isrealobj(y) else x - y * np.floor(np.real(x / y))
+
+
 def _polygamma(order: Any, x: Any) -> Any:
     """Only `psi` takes the complex numbers by which second derivatives are found."""
     return _from_scipy("psi")(x) if order == 0 else _from_scipy("polygamma")(int(order), x)[()]
@@ -93,9 +102,9 @@ _LISTED = (
     Function("abs", sympy.Abs, np.abs, "ABS", r"\mathrm{abs}", shape=Shape.KINK, is_reserved=True),
     Function("min", sympy.Min, folded(np.minimum), "MIN", r"\min", None, Shape.KINK, is_reserved=True),
     Function("max", sympy.Max, folded(np.maximum), "MAX", r"\max", None, Shape.KINK, is_reserved=True),
-    Function("floor", Floor, np.floor, "FLOOR", r"\mathrm{floor}", shape=Shape.JUMP),
-    Function("ceil", Ceil, np.ceil, "CEILING", r"\mathrm{ceil}", shape=Shape.JUMP),
-    Function("mod", Mod, np.mod, None, r"\mathrm{mod}", 2, Shape.JUMP),
+    Function("floor", Floor, _of_real_part(np.floor), "FLOOR", r"\mathrm{floor}", shape=Shape.JUMP),
+    Function("ceil", Ceil, _of_real_part(np.ceil), "CEILING", r"\mathrm{ceil}", shape=Shape.JUMP),
+    Function("mod", Mod, _mod, None, r"\mathrm{mod}", 2, Shape.JUMP),
 )
 _DERIVED = (Function("polygamma", Polygamma, _polygamma, None, r"\mathrm{polygamma}", 2, Shape.POLE),)
 

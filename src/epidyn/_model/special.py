@@ -144,3 +144,8 @@ class Polygamma(_Special):
 
     def fdiff(self, argindex: int = 2) -> Expr:
         return Polygamma(self.args[0] + 1, self.args[1]) if argindex == 2 else ZERO
+
+
+# The table of functions gives these shapes too, but it needs NumPy, which the checker of proofs may not import.
+STEPPED = (Floor, Ceil, Mod)
+WITH_POLES = (Tan, Gamma, Polygamma)

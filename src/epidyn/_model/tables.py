@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import hashlib
 import itertools
 import weakref
@@ -12,7 +13,7 @@ from typing import Any, ClassVar
 
 import sympy
 
-from epidyn._model.expressions import ZERO, Expr
+from epidyn._model.expressions import ZERO, Expr, exact
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,13 @@ class Rows:
     values: tuple[float, ...] = field(repr=False)
     is_linear: bool
     """Straight lines join the rows. Otherwise each value holds from its own time until the next."""
+
+    def exactly_at(self, time: Expr) -> Expr:
+        row = bisect.bisect_right(self.times, time.p / time.q) - 1
+        if not self.is_linear or row in (-1, len(self.times) - 1):
+            return exact(self.values[max(row, 0)])
+        (start, end), (low, high) = (map(exact, each[row : row + 2]) for each in (self.times, self.values))
+        return low + (high - low) * (time - start) / (end - start)
 
     @cached_property
     def slopes(self) -> Rows:
@@ -44,6 +52,10 @@ class Table(sympy.Function):
 
     nargs = 1
     rows: ClassVar[Rows]
+
+    @classmethod
+    def eval(cls, time: Expr) -> Expr | None:
+        return cls.rows.exactly_at(time) if time.is_Rational else None
 
     def fdiff(self, argindex: int = 1) -> Expr:
         return table(self.rows.slopes, self.args[0]) if self.rows.is_linear else ZERO

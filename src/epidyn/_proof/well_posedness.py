@@ -10,11 +10,12 @@ from dataclasses import replace
 from epidyn._errors import listing
 from epidyn._model.expressions import TIME, Past, initial_name
 from epidyn._model.model import Model
+from epidyn._model.special import WITH_POLES
 from epidyn._model.statements import Every, When
 from epidyn._proof.checker.bounds import check_bounded, check_unbounded
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.checker.system import System, sum_of, with_present
-from epidyn._proof.checker.well_posed import MayPileUp, Rough, Undefined, check_nonnegative, check_unique
+from epidyn._proof.checker.well_posed import MayPileUp, Rough, Singular, Undefined, check_nonnegative, check_unique
 from epidyn._proof.findings import Finding, Theorem, Verdict
 from epidyn._proof.leaving import own_run_goes_negative, way_out
 from epidyn._proof.questions import Settings
@@ -37,6 +38,9 @@ def _around_the_start(settings: Settings) -> Iterator[Setting]:
 
 
 def _doubt(model: Model, failure: Rejected) -> str:
+    if isinstance(failure, Singular):
+        fault = "may meet a pole" if isinstance(failure.node, WITH_POLES) else "jumps"
+        return worded(model, f"the rate of {failure.name} holds {{}}, which {fault}", failure.node)
     if not isinstance(failure, Rough):
         return str(failure)
     name, node = failure.name, failure.node
@@ -69,7 +73,7 @@ def uniqueness(settings: Settings) -> Finding:
     for setting in _around_the_start(settings):
         try:
             return Finding.proved(writing.uniqueness(setting, check_unique(setting.system)))
-        except (Rough, MayPileUp) as failure:
+        except (Rough, Singular, MayPileUp) as failure:
             doubts.append(_doubt(field.model, failure))
         except Rejected:
             doubts.append("the rates are smooth only for non-negative states, and the solution may leave those")

@@ -12,6 +12,7 @@ import sympy
 from epidyn._algebra.budget import Budget
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier, length, shortest
+from epidyn._dynamics.field import BRANCHING
 from epidyn._dynamics.symbolic import LONGEST_FORM, attempts
 from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import Expr, symbol
@@ -39,7 +40,7 @@ def elasticity_formula(r0: Expr, name: str, values: Mapping[str, float], number:
         plain = parameter * factor.diff(parameter) / factor
         return shortest([*attempts(partial(tidied, plain)), plain])
 
-    if r0.has(sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise):
+    if r0.has(*BRANCHING):
         return None
     formula = shortest([*attempts(partial(tidied, of(r0))), of(r0)])
     right = length(formula) <= LONGEST_FORM / 4 and math.isclose(evaluate(formula), number, rel_tol=1e-7, abs_tol=1e-11)

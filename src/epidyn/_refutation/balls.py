@@ -13,6 +13,8 @@ import sympy
 
 from epidyn._limits import spend
 from epidyn._model.expressions import Expr
+from epidyn._model.special import STEPPED, Atan, Erf, Gamma, Log10, Tan
+from epidyn._model.tables import Table
 
 Ball: TypeAlias = Any
 """A FLINT rational or real ball. What is undefined is a ball that holds every number."""
@@ -26,6 +28,11 @@ _FUNCTIONS: dict[type, Callable[[Any], Any]] = {
     sympy.sin: flint.arb.sin,
     sympy.cos: flint.arb.cos,
     sympy.tanh: flint.arb.tanh,
+    Log10: lambda x: x.log_base(10),
+    Tan: flint.arb.tan,
+    Atan: flint.arb.atan,
+    Erf: flint.arb.erf,
+    Gamma: flint.arb.gamma,
 }
 _UNDEFINED = flint.arb("nan")
 _LARGEST_EXACT_POWER = 64
@@ -113,7 +120,15 @@ class Balls:
         if isinstance(node, sympy.Min | sympy.Max):
             beats = operator.le if isinstance(node, sympy.Min) else operator.ge
             return functools.reduce(functools.partial(_winner, beats), parts)
+        if isinstance(node, (Table, *STEPPED)):
+            return self._stepped(node, parts)
         return _FUNCTIONS[node.func](flint.arb(parts[0])) if node.func in _FUNCTIONS else _UNDEFINED
+
+    def _stepped(self, node: Expr, parts: list[Ball]) -> Ball:
+        """Only of exact numbers, since a ball may hold a jump."""
+        if not all(isinstance(part, flint.fmpq) for part in parts):
+            return _UNDEFINED
+        return self._leaf(node.func(*(sympy.Rational(int(part.p), int(part.q)) for part in parts)))
 
     @staticmethod
     def _leaf(node: Expr) -> Ball:

@@ -10,8 +10,16 @@ import sympy
 
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.linearisation import Linearisation, irreducible_blocks, linearised
-from epidyn._dynamics.slopes import all_vanish, inward_directions, settled_direction, slopes_among_the_empty, smooth_at
+from epidyn._dynamics.slopes import (
+    all_vanish,
+    inward_directions,
+    is_on_a_step,
+    settled_direction,
+    slopes_among_the_empty,
+    smooth_at,
+)
 from epidyn._model.evaluation import Array
+from epidyn._model.special import STEPPED
 from epidyn._results import Word
 from epidyn._stability.delay_roots import delay_roots
 from epidyn._stability.neutral_roots import has_another_root_at_zero, with_the_root_near_zero
@@ -124,7 +132,7 @@ def _preserves_order(field: Field, state: State, directions: list[State]) -> boo
     """If no empty compartment hinders another and no rate jumps, one direction that keeps its course bounds all."""
     matrices = [slopes_among_the_empty(field, state, direction)[1] for direction in directions]
     helps = all((matrix - np.diag(np.diag(matrix)) >= 0).all() for matrix in matrices)
-    return helps and not any(isinstance(switch, sympy.Piecewise) for switch in field.switches)
+    return helps and not any(isinstance(switch, (sympy.Piecewise, *STEPPED)) for switch in field.switches)
 
 
 def _on_one_piece(field: Field, state: State, names: Sequence[str], neutral: int, direction: State | None) -> Stability:
@@ -132,7 +140,7 @@ def _on_one_piece(field: Field, state: State, names: Sequence[str], neutral: int
     system = linearised(field, values, names, direction)
     smooth = smooth_at(field, state, direction)
     jumps = field.has_branches and not all_vanish([smooth(field.rates[name]) for name in names], values)
-    if jumps or not np.isfinite(system.gross).all():
+    if jumps or is_on_a_step(field, values) or not np.isfinite(system.gross).all():
         return Stability(LocalVerdict.UNDECIDED, "the rates have no derivative here")
     neighbours = [linearised(field, nudged, names, direction) for nudged in _nudged(field, values)]
     blocks = split(system, neutral)

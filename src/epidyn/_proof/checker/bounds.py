@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import sympy
 
 from epidyn._model.expressions import TIME, ZERO, Expr, initial_name, symbol
+from epidyn._model.special import STEPPED, WITH_POLES
 from epidyn._proof.checker.domain import Fact
 from epidyn._proof.checker.matrices import Matrix, is_cooperative, is_cooperative_and_stable
 from epidyn._proof.checker.polynomials import require
@@ -165,7 +166,8 @@ def at_limits(system: System, expression: Expr, bounds: Values) -> Expr:
     reset = {symbol(name) for jump in system.endless_jumps for name in jump}
     require(reset.isdisjoint(expression.free_symbols), "events may change a coefficient without end")
     bars = set(map(barred, system.rates))
-    require(not any(piece.free_symbols & bars for piece in expression.atoms(sympy.Piecewise)), "a coefficient jumps")
+    pieces = expression.atoms(sympy.Piecewise, *STEPPED)
+    require(not any(piece.free_symbols & bars for piece in pieces), "a coefficient jumps")
     limit = expression.xreplace({barred(name): bound for name, bound in bounds.items()})
     require(limit.free_symbols.isdisjoint(bars), "a bound is used before it is known")
     require(not limit.has(sympy.zoo, sympy.nan), "a coefficient has no limit")
@@ -213,7 +215,10 @@ def _never_grows(system: System, known: Eventual, step: Decay) -> Eventual:
 
 def check_logistic_growth(signs: Signs, growth: Expr, level: Expr) -> None:
     """W' = W*growth(W) takes every positive W to the level."""
-    require(not growth.has(sympy.Piecewise, TIME), "the growth per head is not a smooth function of the total")
+    require(
+        not growth.has(sympy.Piecewise, TIME, *STEPPED, *WITH_POLES),
+        "the growth per head is not a smooth function of the total",
+    )
     require(signs.also_positive([SIZE]).is_positive(-growth.diff(SIZE)), "the growth per head need not fall")
     require(signs.is_positive(level) and signs.is_zero(growth.xreplace({SIZE: level})), "the level is not at rest")
 
@@ -265,7 +270,7 @@ def comparison_matrix(system: System, step: Comparison, bounds: Values) -> Matri
 def _comparison(system: System, known: Eventual, step: Comparison) -> Eventual:
     for name, upper in step.uppers.items():
         require(system.names_in(upper) <= step.uppers.keys(), "the comparison is not closed")
-        require(not any(map(system.states_in, upper.atoms(sympy.Piecewise))), "the comparison is not linear")
+        require(not any(map(system.states_in, upper.atoms(sympy.Piecewise, *STEPPED))), "the comparison is not linear")
         require(_holds_in_box(system, upper - system.rates[name], known.bounds), f"{name} may grow faster than stated")
         at_rest = at_limits(system, with_always(upper, step.limits), known.bounds)
         require(system.signs.is_nonnegative(-at_rest), f"the bound on {name} is too low")

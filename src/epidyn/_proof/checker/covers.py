@@ -8,11 +8,14 @@ from typing import Protocol
 import sympy
 
 from epidyn._limits import spend
-from epidyn._model.expressions import ONE, ZERO, Expr, Past
+from epidyn._model.expressions import ONE, ZERO, Expr, Past, exact
+from epidyn._model.special import STEPPED, Atan, Erf, Floor, Gamma, Log10, Mod
+from epidyn._model.tables import Table
 from epidyn._proof.checker.domain import Domain
 from epidyn._proof.checker.polynomials import require
 
 _DIGITS = 30
+_ABOVE_HALF_PI = sympy.Rational(11, 7)
 
 
 class Judge(Protocol):
@@ -46,24 +49,28 @@ class Cover:
             return node.func(*map(self, node.args))
         if node.is_Pow and node.exp.is_Integer:
             return self(node.base) ** node.exp
-        if node.is_number and not (node.is_Pow and abs(node.exp) == sympy.S.Half):
+        if node.is_number and not node.has(Table, *STEPPED) and not (node.is_Pow and abs(node.exp) == sympy.S.Half):
             return self._number(node)
-        if node.is_Pow:
-            return self._power(node.base, node.exp)
+        return self._power(node.base, node.exp) if node.is_Pow else self._called(node)
+
+    def _called(self, node: Expr) -> Expr:
         if isinstance(node, Past):
             return self._domain.new(node.args[0] in self._domain.positive)
         if isinstance(node, sympy.Piecewise):
             return self._pieces(node)
         if isinstance(node, sympy.Min | sympy.Max):
             return self._extreme(node)
+        if isinstance(node, (Table, *STEPPED)):
+            return self._stepped(node, node.args[0])
         return self._function(node, node.args[0])
 
     def _any_number(self) -> Expr:
         return self._domain.new(False) - self._domain.new(False)
 
     def _number(self, node: Expr) -> Expr:
-        require(node.is_real and node.is_finite, "a rate is not a real number")
-        middle = sympy.Rational(node.evalf(_DIGITS + 10))
+        rounded = node.evalf(_DIGITS + 10)
+        require(rounded.is_Number and rounded.is_finite, "a rate is not a real number")
+        middle = sympy.Rational(rounded)
         return self._domain.between(middle - abs(middle) / 10**_DIGITS, middle + abs(middle) / 10**_DIGITS)
 
     def _pieces(self, node: Expr) -> Expr:
@@ -101,7 +108,28 @@ class Cover:
             return self(argument) if judge.is_nonnegative(argument) else domain.new(False)
         if isinstance(node, sympy.log) and judge.is_nonnegative(argument - 1):
             return self(argument - 1) / (1 + domain.new(False))
+        return self._rarer_function(node, argument)
+
+    def _rarer_function(self, node: Expr, argument: Expr) -> Expr:
+        judge, domain = self._judge, self._domain
+        if isinstance(node, Erf | Atan):
+            height = ONE if isinstance(node, Erf) else _ABOVE_HALF_PI
+            return domain.between(ZERO if judge.is_nonnegative(argument) else -height, height)
+        if isinstance(node, Log10):
+            return self(sympy.log(argument)) * self(1 / sympy.log(10))
+        if isinstance(node, Gamma) and judge.is_positive(argument):
+            return domain.new(True)
         return self._any_number()
+
+    def _stepped(self, node: Expr, argument: Expr) -> Expr:
+        judge, domain = self._judge, self._domain
+        if isinstance(node, Table):
+            return domain.between(exact(min(node.rows.values)), exact(max(node.rows.values)))
+        if isinstance(node, Mod):
+            return domain.between(ZERO, self(node.args[1]))
+        if isinstance(node, Floor) and judge.is_nonnegative(argument):
+            return domain.between(ZERO, self(argument))
+        return self(argument) + domain.between(ZERO, -ONE if isinstance(node, Floor) else ONE)
 
     def _exponential(self, argument: Expr) -> Expr:
         """For x ≥ 0, exp(-x) lies in (0, 1/(1 + x)], and also in [1 - x, 1]."""

@@ -22,7 +22,7 @@ from epidyn._proof.checker.positivity import Chart, Piece, check_nonnegative_pol
 from epidyn._proof.checker.reduction import check_smooth
 from epidyn._proof.checker.system import System, Values, starred, with_present
 from epidyn._proof.checker.threshold import check_at_rest
-from epidyn._proof.checker.well_posed import is_smooth_throughout, restrictions
+from epidyn._proof.checker.well_posed import is_smooth, is_smooth_throughout, restrictions
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _check_function(system: System, certificate: Squares) -> None:
     require(
         all(weight.is_Rational and weight > 0 for weight in certificate.weights.values()), "a weight is not positive"
     )
-    require(not smooth.has(sympy.Min, sympy.Max, sympy.Abs, sympy.Piecewise), "the function has a kink")
+    require(is_smooth(smooth), "the function has a kink")
     for _, node in restrictions(replace(system, rates={"L": smooth})):
         require(is_smooth_throughout(system.signs, node), "the function is not smooth on the region")
     state = {name: starred(name) if name in filled else ZERO for name in system.rates}

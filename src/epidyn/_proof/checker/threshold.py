@@ -9,6 +9,7 @@ import networkx
 import sympy
 
 from epidyn._model.expressions import ZERO, Expr, rewriter
+from epidyn._model.special import STEPPED, WITH_POLES
 from epidyn._proof.checker.matrices import (
     Matrix,
     growth_sign,
@@ -45,6 +46,7 @@ def smooth_near(system: System, rate: Expr, state: Values) -> Expr:
     def rule(node: Expr) -> Expr | None:
         if not system.states_in(node):
             return node
+        require(not isinstance(node, (*STEPPED, *WITH_POLES)), "a rate may have a jump or a pole at the equilibrium")
         if node.is_Relational:
             return node.func(sign_there(node.lhs - node.rhs), 0)
         if isinstance(node, sympy.Abs):

@@ -21,6 +21,7 @@ from epidyn._proof.checker.polynomials import require
 from epidyn._proof.checker.signs import Signs
 from epidyn._proof.checker.system import System, Values, compartment_of, lag_of, slope, starred
 from epidyn._proof.checker.threshold import check_at_rest
+from epidyn._proof.checker.well_posed import is_smooth
 
 Sums = dict[Monomial, Expr]
 """L' as Σ coefficient*h(monomial)."""
@@ -175,7 +176,7 @@ def _saturates(signs: Signs, function: Expr, variable: Expr) -> bool:
     """If g rises and g(x)/x falls, g(x)/g(x*) lies between 1 and x/x*, where h is smaller than at x/x*."""
     if isinstance(function, sympy.Min):
         return all(signs.is_positive(part) and _saturates(signs, part, variable) for part in function.args)
-    if function.has(sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs):
+    if not is_smooth(function):
         return False
     rise = slope(function, variable)
     return signs.is_nonnegative(rise) and signs.is_nonnegative(function - variable * rise)

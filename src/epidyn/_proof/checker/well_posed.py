@@ -8,11 +8,15 @@ from dataclasses import replace
 import sympy
 
 from epidyn._model.expressions import TIME, ZERO, Expr, Past, nodes, symbol
+from epidyn._model.special import STEPPED, WITH_POLES, Gamma, Log10, Mod, Tan
+from epidyn._model.tables import Table
 from epidyn._proof.checker.domain import Fact
 from epidyn._proof.checker.polynomials import Rejected, require
 from epidyn._proof.checker.quotients import is_at_most_linear
 from epidyn._proof.checker.signs import Signs
 from epidyn._proof.checker.system import System, Values, lag_of, sum_of, with_always, with_present
+
+_BELOW_HALF_PI = sympy.Rational(157, 100)
 
 
 class Rough(Rejected):
@@ -28,16 +32,24 @@ class Undefined(Rough):
     """A denominator may reach zero, or a root or logarithm may leave its domain."""
 
 
+class Singular(Rejected):
+    """Names a function in a rate that may jump with the state, or meet a pole."""
+
+    def __init__(self, name: str, node: Expr) -> None:
+        super().__init__(f"the rate of {name} holds a function with jumps or poles")
+        self.name, self.node = name, node
+
+
 class MayPileUp(Rejected):
     """Nothing is known to keep the jumps apart."""
 
 
 def restrictions(system: System) -> Iterator[tuple[str, Expr]]:
-    """Each quotient, root and logarithm: the rates are smooth where the first argument of each is positive."""
+    """Each quotient, root, logarithm and gammafn: the rates are smooth where the first argument of each is positive."""
     for name, rate in system.rates.items():
         for node in nodes([rate]):
             whole_power = node.is_Pow and node.exp.is_Integer and node.exp > 0
-            if isinstance(node, sympy.log) or (node.is_Pow and not whole_power):
+            if isinstance(node, sympy.log | Log10 | Gamma) or (node.is_Pow and not whole_power):
                 yield name, node
 
 
@@ -58,6 +70,7 @@ def _is_continuous_throughout(signs: Signs, node: Expr) -> bool:
 
 def check_defined(system: System) -> list[Expr]:
     """Along a solution that stays in the region. Returns the totals that must start positive for that."""
+    check_regular(system)
     unsafe = [(name, node) for name, node in restrictions(system) if not _is_continuous_throughout(system.signs, node)]
     totals, left = _kept_positive(system, unsafe)
     if left:
@@ -84,16 +97,38 @@ def _is_harmless(system: System, node: Expr) -> bool:
     return not system.states_in(node) and _is_continuous_throughout(system.signs, node)
 
 
+def check_regular(system: System) -> None:
+    for name, rate in system.rates.items():
+        for node in nodes([rate]):
+            if not _is_regular(system, node):
+                raise Singular(name, node)
+
+
+def _is_regular(system: System, node: Expr) -> bool:
+    """A jump in time does no harm, since the theorems apply between such jumps."""
+    if isinstance(node, Tan):
+        return node.is_number or system.signs.is_nonnegative(_BELOW_HALF_PI**2 - node.args[0] ** 2)
+    if isinstance(node, Mod) and not system.signs.is_positive(node.args[1]):
+        return False
+    return not (isinstance(node, STEPPED) and system.states_in(node))
+
+
 def check_continuous(system: System) -> None:
+    check_regular(system)
     for name, rate in system.rates.items():
         for node in nodes([rate]):
             if node.is_Relational and system.states_in(node):
                 raise Rough(name, node)
 
 
+def is_smooth(*expressions: Expr) -> bool:
+    """Apart from its restrictions."""
+    rough = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs, Table, *STEPPED, *WITH_POLES)
+    return not any(isinstance(node, rough) for node in nodes(expressions))
+
+
 def check_differentiable(expressions: Iterable[Expr]) -> None:
-    kinked = any(isinstance(node, sympy.Piecewise | sympy.Min | sympy.Max | sympy.Abs) for node in nodes(expressions))
-    require(not kinked, "a rate has a kink")
+    require(is_smooth(*expressions), "a rate has a kink")
 
 
 def _kept_positive(system: System, unsafe: list[tuple[str, Expr]]) -> tuple[list[Expr], list[tuple[str, Expr]]]:

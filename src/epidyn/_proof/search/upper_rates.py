@@ -13,7 +13,9 @@ from epidyn._algebra.budget import Budget, GaveUp
 from epidyn._algebra.ring import Ring
 from epidyn._algebra.tidy import Tidier
 from epidyn._limits import spend
-from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, symbol
+from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, exact, symbol
+from epidyn._model.special import Mod
+from epidyn._model.tables import Table
 from epidyn._proof.checker.bounds import Comparison
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.checker.system import System, Values, barred, compartment_of, slope, with_always
@@ -32,11 +34,20 @@ def extreme(system: System, node: Expr, highest: bool) -> Expr:
         return _extreme_product(system, node, highest)
     if node.is_Pow:
         return extreme(system, node.base, highest != bool(node.exp.is_negative)) ** node.exp
-    if isinstance(node, sympy.sin | sympy.cos):
-        return ONE if highest else -ONE
+    if limits := _limits_of(node):
+        return limits[highest]
     if isinstance(node, sympy.Piecewise):
         return (sympy.Max if highest else sympy.Min)(*(extreme(system, value, highest) for value, _ in node.args))
     return node.func(*(extreme(system, part, highest) for part in node.args))
+
+
+def _limits_of(node: Expr) -> tuple[Expr, Expr] | None:
+    """Of a function that rises and falls."""
+    if isinstance(node, Table):
+        return exact(min(node.rows.values)), exact(max(node.rows.values))
+    if isinstance(node, Mod):
+        return ZERO, node.args[1]
+    return (-ONE, ONE) if isinstance(node, sympy.sin | sympy.cos) else None
 
 
 def _extreme_product(system: System, node: Expr, highest: bool) -> Expr:
