@@ -22,6 +22,7 @@ from epidyn._r0.thresholds import natural_limits, thresholds_of
 from epidyn._results import Fixed, Notice, Result, View
 from epidyn._sensitivity import indices
 from epidyn._sensitivity.indices import Index
+from epidyn._sensitivity.noise import is_only_noise
 from epidyn._solve.workers import Workers
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ _DEFAULT_SAMPLES = {"prcc": 2000, "sobol": 4096}
 _MOST_VALUES = 250_000_000
 _MOST_IN_DETAIL = 40
 _STEP = 1e-3
+_OTHER_RTOL = 1e-11
+_NO_CHANGE = "{} does not vary with these values, beyond rounding and the solver's error"
 _SAMPLED_SPREAD, _CURVE_SPREAD = 0.2, 0.9
 
 
@@ -241,8 +244,11 @@ def _sampled(
     for column, (low, high) in zip(unit, blank.ranges.values(), strict=True):
         column *= high - low
         column += low
-    measured = measure_draws(blank.model, [measure], dict(zip(blank.ranges, unit, strict=True)), workers, until)
+    columns = dict(zip(blank.ranges, unit, strict=True))
+    measured = measure_draws(blank.model, [measure], columns, workers, until)
     outputs, warnings = measured.values[measure], [*blank.warnings, *measured.warnings]
+    if is_constant := _is_constant(blank.model, measure, columns, outputs, workers, until):
+        outputs = np.where(np.isnan(outputs), np.nan, 0.0)
     found = (
         indices.sobol_indices(outputs, size)
         if is_sobol
@@ -255,9 +261,8 @@ def _sampled(
         )
         warnings.append(Notice("biased", f"{message} Narrow the ranges until none fails."))
     if math.isnan(found[0].value):
-        warnings.append(
-            Notice("no-indices", f"There are no indices: {measure} does not vary, or too few draws succeeded.")
-        )
+        reason = _NO_CHANGE.format(measure) if is_constant else f"too few draws succeeded, or made {measure} vary"
+        warnings.append(Notice("no-indices", f"There are no indices: {reason}."))
     return replace(
         blank,
         indices=Fixed(zip(blank.ranges, found, strict=True)),
@@ -265,6 +270,18 @@ def _sampled(
         draws=draws,
         failed=failed,
     )
+
+
+def _is_constant(
+    model: Model, measure: Measure, columns: Mapping[str, Array], outputs: Array, workers: Workers, until: float | None
+) -> bool:
+    def solve_again(chosen: Array) -> Array:
+        if measure == R0:
+            return outputs[chosen]
+        some = {name: column[chosen] for name, column in columns.items()}
+        return measure_draws(model, [measure], some, workers, until, _OTHER_RTOL).values[measure]
+
+    return is_only_noise(outputs, solve_again)
 
 
 def _of_r0(blank: Sensitivity, names: list[str]) -> Sensitivity:
@@ -336,8 +353,12 @@ def _by_differences(
         raise ComputationError(
             f"{measure} is {base:g} at the model's values, so it has no elasticities.", "Use --method sobol."
         )
+    changes, warnings = np.reshape(rest, (-1, 4)) / base - 1, measured.warnings
+    if _is_constant(blank.model, measure, columns, measured.values[measure], workers, until):
+        changes *= 0
+        warnings += (Notice("no-variation", f"Every elasticity is zero: {_NO_CHANGE.format(measure)}."),)
     found = {}
-    for name, nearby in zip(names, np.reshape(rest, (-1, 4)) / base - 1, strict=True):
+    for name, nearby in zip(names, changes, strict=True):
         fine, rough = (
             np.polynomial.polynomial.polyfit(offsets[name] / _STEP, np.nan_to_num(nearby), degree)[1] / _STEP
             for degree in (3, 2)
@@ -346,5 +367,5 @@ def _by_differences(
         found[name] = Index(round(value, 10) + 0.0, (value - half, value + half))
     failed = int(np.isnan(rest).sum())
     return replace(
-        blank, indices=Fixed(found), value=float(base), warnings=measured.warnings, draws=len(rest) + 1, failed=failed
+        blank, indices=Fixed(found), value=float(base), warnings=warnings, draws=len(rest) + 1, failed=failed
     )
