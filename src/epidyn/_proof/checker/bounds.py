@@ -122,7 +122,7 @@ def check_steps(system: System, steps: Sequence[Step]) -> Eventual:
 
 
 def check_step(system: System, known: Eventual, step: Step) -> Eventual:
-    later = system.within(known.margins)
+    later = system.within(known.margins) if _cannot_blow_up(system, known, step) else system
     _check_endless_jumps(system, step)
     if isinstance(step, Comparison):
         return _comparison(later, known, step)
@@ -146,6 +146,19 @@ def _check_endless_jumps(system: System, step: Step) -> None:
             watched = [-weighted(step.weights) if is_floor else weighted(step.weights)]
         for total in watched:
             require(system.signs.is_nonnegative(total - with_present(total, jump)), "an event may undo the bound")
+
+
+def _cannot_blow_up(system: System, known: Eventual, step: Step) -> bool:
+    """A margin holds only from some time on, which the step's compartments must last to see.
+
+    They do if they are bounded already, or linear with coefficients that are.
+    """
+    new = (step.uppers if isinstance(step, Comparison) else step.weights).keys() - known.bounds.keys()
+    for rate in (system.rates[name] for name in new & system.rates.keys()) if known.margins else ():
+        coefficients = (system.names_in(slope(rate, symbol(name))) for name in new)
+        if system.names_in(rate) - new - known.bounds.keys() or not all(map(new.isdisjoint, coefficients)):
+            return False
+    return True
 
 
 def _holds_in_box(system: System, surplus: Expr, bounds: Values) -> bool:
