@@ -42,8 +42,8 @@ def own_run_goes_negative(setting: Setting) -> str:
 
 def way_out(settings: Settings, run: str) -> Finding | None:
     """`run` is what the model's own run shows."""
-    own = settings.own
-    for side in (*map(symbol, own.system.rates), *own.system.region):
+    own, stated = settings.own_in_its_region, settings.own.system.region
+    for side in (*map(symbol, own.system.rates), *stated):
         for point in _points_on(own, side):
             with contextlib.suppress(Rejected):
                 check_leaves_region(own.system, side, point)
@@ -57,7 +57,7 @@ def _points_on(setting: Setting, side: Expr) -> Iterator[Point]:
     with contextlib.suppress(Rejected):
         if side.is_Symbol and system.signs.is_nonnegative(boundary_rate(system, side.name)):
             return
-    held = system.states_in(sympy.Tuple(system.change_of(side), side, *system.region))
+    held = system.states_in(sympy.Tuple(system.change_of(side), side, *(f.expression for f in system.region_facts)))
     constants = {symbol(each.name): each.value for each in setting.field.model.parameters if each.value >= 0}
     for solved in sorted(system.states_in(side), key=str):
         others = sorted(held - {solved}, key=str)

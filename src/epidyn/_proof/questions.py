@@ -87,6 +87,11 @@ class Settings:
     def _inferred(self) -> tuple[Expr, ...]:
         return region_of(Field(self._model, self._at or 0.0, varied=self._model.values)).inferred
 
+    @cached_property
+    def own_in_its_region(self) -> Setting:
+        """A state outside the inferred region has no meaning, and so refutes nothing."""
+        return self.own.within(self._inferred)
+
     def regions(self, setting: Setting) -> Iterator[Setting]:
         """As it is; in the region that its rates suggest; and if runs leave those, in that which its totals give."""
         tried = [setting, *([setting.within(self._inferred)] if self._inferred else [])]

@@ -159,7 +159,16 @@ def _stays_positive(system: System, signs: Signs, total: Expr) -> bool:
     if any(name in jump for jump in system.jumps for name in names) and not _survives_jumps(system, names):
         return False
     change = sympy.Add(*(system.rates[name] for name in names))
-    return is_at_most_linear(signs, -change, list(map(symbol, names))) or has_steady_inflow(system, signs, names)
+    small = list(map(symbol, _kept_below(system, names)))
+    return is_at_most_linear(signs, -change, small) or has_steady_inflow(system, signs, names)
+
+
+def _kept_below(system: System, names: list[str]) -> list[str]:
+    """These compartments, and those that the region keeps below their sum, as I <= N does."""
+    zeros = dict.fromkeys(system.rates, ZERO)
+    compared = (system.names_in(margin) for margin in system.region if with_present(margin, zeros) == 0)
+    others = sorted(set().union(*compared).difference(names))
+    return [*names, *(other for other in others if system.signs.is_nonnegative(sum_of(names) - symbol(other)))]
 
 
 def has_steady_inflow(system: System, signs: Signs, names: list[str]) -> bool:
@@ -184,7 +193,7 @@ def _survives_jumps(system: System, names: list[str]) -> bool:
 
 
 def boundary_rate(system: System, name: str) -> Expr:
-    return with_present(system.rates[name], {name: ZERO})
+    return with_present(system.rates[name], dict.fromkeys(_kept_below(system, [name]), ZERO))
 
 
 def check_nonnegative(system: System) -> None:
@@ -236,7 +245,7 @@ def _fills(system: System, signs: Signs, name: str) -> bool:
 
 def check_leaves_region(system: System, margin: Expr, point: dict[Expr, Expr]) -> None:
     """At this point of the region, which gives every present and past value, a margin is zero and falls."""
-    sides = [*map(symbol, system.rates), *system.region]
+    sides = [*map(symbol, system.rates), *(fact.expression for fact in system.region_facts)]
     inside = all(system.signs.is_nonnegative(value) for value in (*point.values(), *(s.xreplace(point) for s in sides)))
     require(inside and system.signs.is_zero(margin.xreplace(point)), "the point is not on the boundary")
     require(system.signs.is_positive(-system.change_of(margin).xreplace(point)), "the rate is not negative there")
