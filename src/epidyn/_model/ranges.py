@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -78,10 +79,14 @@ def checked_range(model: Model, name: str, given: Sequence[float] | None) -> tup
 def fractions(model: Model) -> set[str]:
     """The parameters that are meant to be at most 1: the order, and those taken from 1, as in 1 - p or 1 + a*cos(t)."""
     found = names_in(model.order) if model.order is not None and model.order.is_Symbol else set()
-    for node in nodes(model.equations.rates.values()):
-        if node.is_Add and {ONE, -ONE} & set(node.args):
-            found |= _taken_from_one(node)
+    found = found.union(*map(_taken_from_one, remainders_of_one(model.equations.rates.values())))
     return {name for name, value in model.values.items() if name in found and 0 <= value <= 1}
+
+
+def remainders_of_one(rates: Iterable[Expr]) -> list[Expr]:
+    """Each sum such as 1 - p. A p - 1 in one rate alone is a net growth, as in (R - 1)*I, and may have either sign."""
+    sums = Counter(node for rate in rates for node in nodes([rate]) if node.is_Add)
+    return [node for node, count in sums.items() if ONE in node.args or (-ONE in node.args and count > 1)]
 
 
 def _taken_from_one(total: Expr) -> set[str]:

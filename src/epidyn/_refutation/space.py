@@ -12,9 +12,9 @@ import sympy
 
 from epidyn._model.assertions import COMPUTED_R0
 from epidyn._model.evaluation import Array, Evaluator
-from epidyn._model.expressions import ONE, Expr, Past, names_in, nodes, symbol
+from epidyn._model.expressions import Expr, Past, names_in, nodes, symbol
 from epidyn._model.model import Model
-from epidyn._model.ranges import fractions
+from epidyn._model.ranges import fractions, remainders_of_one
 from epidyn._model.transfers import TermSplitter, summed
 
 Values = dict[str, Any]
@@ -96,7 +96,7 @@ def _one_signed(model: Model) -> Iterator[Expr]:
     """Differences whose sign must not turn: what is left of 1, a divisor, and the rate of a flow from elsewhere."""
     equations, states = model.equations, [symbol(name) for name in model.names]
     rates = {name: rate.replace(Past, lambda now, _: now) for name, rate in equations.rates.items()}
-    found = [node for node in nodes(rates.values()) if node.is_Add and {ONE, -ONE} & set(node.args)]
+    found = remainders_of_one(rates.values())
     found += [node.base for node in nodes(rates.values()) if node.is_Pow and node.exp.is_negative]
     splitter = TermSplitter(states)
     for name, rate in rates.items():
