@@ -21,6 +21,7 @@ from epidyn._claims import (
 from epidyn._claims.cases import Case
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Judgement, Ruling, Unknown, guarded
+from epidyn._claims.readings import sides_of
 from epidyn._claims.splitting import in_every_case
 from epidyn._dynamics.notices import field_notices, left_out_text
 from epidyn._errors import InputError
@@ -28,6 +29,7 @@ from epidyn._infection.splits import SplitKind
 from epidyn._limits import search_limit, share_of_limit
 from epidyn._model.assertions import Assertion, Kind
 from epidyn._model.evaluation import as_float
+from epidyn._model.expressions import names_in
 from epidyn._model.model import Model, require_model
 from epidyn._model.ranges import with_order_parameter
 from epidyn._model.statements import Claim
@@ -54,13 +56,11 @@ def _lyapunov_in_case(case: Case, claim: Assertion) -> Judgement:
     return refuted or Judgement(Ruling.UNDECIDED, trials.NEITHER)
 
 
+_OF_A_STATE = (Kind.EXISTS, Kind.UNIQUE, Kind.STABLE, Kind.UNSTABLE, Kind.GLOBALLY_STABLE)
 _WELL_POSED = _Judges(stability.well_posed, general_stability.well_posed)
 _RELATION = _Judges(relations.at_values, general_relations.relation)
 _JUDGES = {
-    **dict.fromkeys(
-        (Kind.EXISTS, Kind.UNIQUE, Kind.STABLE, Kind.UNSTABLE, Kind.GLOBALLY_STABLE),
-        _Judges(stability.at_values, general_stability.of_equilibrium),
-    ),
+    **dict.fromkeys(_OF_A_STATE, _Judges(stability.at_values, general_stability.of_equilibrium)),
     **dict.fromkeys((Kind.FORWARD, Kind.BACKWARD), _Judges(direction.at_values, direction.in_case)),
     Kind.DERIVATIVE: _Judges(rates.at_values, rates.in_case),
     Kind.LYAPUNOV: _Judges(lyapunov.lyapunov, _lyapunov_in_case),
@@ -130,6 +130,8 @@ def _judged(facts: Facts, claim: Claim, remaining: int) -> Judgement:
     # A hard claim may take half of what is left, so that it cannot starve the rest.
     with share_of_limit(1 / min(remaining, 2)):
         found = guarded(lambda: _under_any_split(facts.of(model), assertion))
+    if found.verdict is Ruling.HOLDS and found.scope is None and assertion.state:
+        found = _naming_running_totals(facts.of(model), assertion, found)
     if found.verdict is Ruling.FAILS and assertion.changes:
         example = {name: as_float(value) for name, value in assertion.changes} | dict(found.counterexample or {})
         found = replace(found, counterexample=Fixed(example))
@@ -145,6 +147,16 @@ def _with_reservation(found: Judgement, model: Model, claim: Assertion) -> Judge
         return found.adding("; this is between events, and says nothing of the jumps")
     is_of_r0 = claim.kind is Kind.THRESHOLD or claim.states_r0
     return found.adding(f"; R0 ignores {ignored}") if is_of_r0 else found
+
+
+def _naming_running_totals(facts: Facts, claim: Assertion, found: Judgement) -> Judgement:
+    """An equilibrium says nothing of them, and so neither does a verdict on it."""
+    if claim.kind in _OF_A_STATE:
+        return replace(found, left_out=facts.running_totals)
+    named = names_in(*sides_of(facts, claim)) if claim.kind is Kind.VALUE else set()
+    for name in filter(named.__contains__, facts.running_totals):
+        found = found.adding(f"; {name} is a running total, which is at rest at any other value too")
+    return found
 
 
 def _as_claimed(model: Model, claim: Claim) -> tuple[Model, Assertion]:

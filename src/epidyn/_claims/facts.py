@@ -11,6 +11,7 @@ import sympy
 
 from epidyn._claims.judgement import Absent, Unknown
 from epidyn._dynamics.field import Field
+from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
 from epidyn._equilibria.search import EquilibriumKind, SteadyState, find_equilibria, local_stability
@@ -81,6 +82,11 @@ class Facts:
     @cached_property
     def field(self) -> Field:
         return Field(self.model)
+
+    @cached_property
+    def running_totals(self) -> tuple[str, ...]:
+        """The compartments that only count, of which an equilibrium says nothing."""
+        return Balance(self.field).loose_totals
 
     @cached_property
     def infection(self) -> Infection:

@@ -67,15 +67,11 @@ class _Relation:
     @property
     def provisos(self) -> str:
         """What a verdict of "holds" does not cover."""
-        case, steady = self.case, self.found[0].steady
+        case = self.case
         found = [" wherever that state exists"] if self.claim.state else []
         if case.kept_at_zero:
             found += [f", with {listing(f'{name} = 0' for name in case.kept_at_zero)}, as a disease-free state needs"]
         found += [f", with {name} kept at the size of the population" for name in case.sizes]
-        if steady and not steady.balance.laws:
-            named = names_in(*sides_of(self.facts, self.claim))
-            loose = [name for name in steady.balance.running_totals if name in named]
-            found += [f"; {name} is a running total, which is at rest at any other value too" for name in loose]
         return "".join(found)
 
     def refutation(self, points: Iterator[Changes], judge: Callable[[Facts], Judgement]) -> Judgement | None:

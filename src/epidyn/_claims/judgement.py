@@ -43,6 +43,8 @@ class Judgement:
     label: str = ""
     scope: Scope | None = None
     """That of the theorem by which it holds; or, where it is undecided, of one that assumes more."""
+    left_out: tuple[str, ...] = field(default=(), repr=False)
+    """The running totals of which a verdict that has no `scope` says nothing."""
     is_elsewhere: bool = field(default=False, repr=False)
     """Whether the counterexample holds values that the claim does not give itself."""
     preface: str = field(default="", repr=False)

@@ -42,6 +42,11 @@ class Balance:
         alone = [law for law in laws if set(law.weights).intersection(self.running_totals) == {law.pivot}]
         return {law.pivot: law_equation(self.field, law, self._start, self._past, self._emptied) for law in alone}
 
+    @property
+    def loose_totals(self) -> tuple[str, ...]:
+        """The running totals that no conserved total ties to the unknowns."""
+        return tuple(name for name in self.running_totals if name not in self._tied_totals)
+
     def is_defined_at(self, solution: State) -> bool:
         """False where a rate is 0/0, as standard incidence is in an empty population."""
         evaluate = self.field.at(dict.fromkeys(self.field.names, 0.0) | dict(solution))

@@ -51,9 +51,11 @@ def scope_text(scope: Scope) -> str:
         text += f" with {listing(conditions, _ALL)}"
     if scope.region:
         text += f", from starts with {listing(_texts(scope, scope.region), _ALL)}"
-    if scope.left_out:
-        text += f", with the running total{'s' * (len(scope.left_out) > 1)} {listing(scope.left_out, _ALL)} left out"
-    return text
+    return text + left_out_text(scope.left_out)
+
+
+def left_out_text(names: tuple[str, ...]) -> str:
+    return f", with the running total{'s' * (len(names) > 1)} {listing(names, _ALL)} left out" if names else ""
 
 
 def theorem_text(theorem: Theorem) -> str:

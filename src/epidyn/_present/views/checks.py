@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from epidyn._claims.judgement import Ruling
 from epidyn._language.notation import notation_for
 from epidyn._present.document import Block, Code, Items, Paragraph, Text, Verdict, joined, say
-from epidyn._present.scopes import scope_text
+from epidyn._present.scopes import left_out_text, scope_text
 
 if TYPE_CHECKING:
     from epidyn._claims.check import Checks
@@ -25,7 +25,7 @@ _WORDS = {
 
 
 def reason_text(judgement: Judgement) -> str:
-    text = judgement.why
+    text = judgement.why + left_out_text(judgement.left_out)
     if judgement.scope is not None and judgement.verdict is Ruling.HOLDS:
         text = f"proved for {scope_text(judgement.scope)}: {text}"
     elif judgement.scope is not None:
