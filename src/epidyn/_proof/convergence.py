@@ -165,13 +165,15 @@ def _scope(question: Question, attraction: Attraction, found: Attracted, is_free
     if isinstance(attraction, WithAbsent) and setting.is_general:
         plain = {starred(name): symbol(name) for name in found.system.rates}
         zeros = (sympy.Eq(symbol(name), 0, evaluate=False) for name in attraction.weights)
-        conditions = (*zeros, *(above_zero(_open_factor(b).xreplace(plain)) for b in attraction.barriers.values()))
+        positive = found.system.positive | plain.keys()
+        factors = (_open_factor(barrier, positive) for barrier in attraction.barriers.values())
+        conditions = (*zeros, *(above_zero(factor.xreplace(plain)) for factor in factors))
         return replace(setting.scope(Premise.BOUNDARY_EQUILIBRIUM, starts, kept), at_equilibrium=conditions)
     return setting.scope(Premise.R0_ABOVE_ONE if found.persistent else Premise.INTERIOR_EQUILIBRIUM, starts, kept)
 
 
-def _open_factor(barrier: Expr) -> Expr:
+def _open_factor(barrier: Expr, positive: Iterable[Expr]) -> Expr:
     """Without its factors that are plainly positive."""
     factors = sympy.Mul.make_args(sympy.factor(barrier))
-    is_plain = Signs(barrier.free_symbols).is_positive
+    is_plain = Signs(positive).is_positive
     return sympy.expand(sympy.Mul(*(factor for factor in factors if not is_plain(factor))))

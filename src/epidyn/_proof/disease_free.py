@@ -44,7 +44,7 @@ class Attempt:
 
 def _certificates(question: Question, premise: Premise | None) -> Iterator[Extinction]:
     for reduction, bounding, system in reduced_systems(question):
-        with contextlib.suppress(GaveUp):
+        with contextlib.suppress(GaveUp, Rejected):
             threshold = question.threshold_for(reduction)
             signed = system.part([*question.signed, *reduction.complements])
             steps = extinction_chain(question.setting, signed, threshold, premise).steps
