@@ -16,7 +16,10 @@ ENTRY = "epidyn_entry"
 """The name of the one function that a piece of code offers."""
 
 # What compiled code calls, with what LLVM may put in its place.
-C_FUNCTIONS = ("sin", "cos", "tanh", "exp", "exp2", "expm1", "log", "pow", "ldexp", "memcpy", "memmove", "memset")
+C_FUNCTIONS = (
+    *("sin", "cos", "tan", "atan", "tanh", "exp", "exp2", "expm1", "log", "log10", "pow", "ldexp"),
+    *("erf", "tgamma", "floor", "ceil", "memcpy", "memmove", "memset"),
+)
 
 _lock = threading.RLock()
 
