@@ -1,0 +1,107 @@
+"""Running a program's draws: by the explicit method, and by the implicit one where that is needed."""
+
+from __future__ import annotations
+
+import threading
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epidyn._solve.form.program import Part, Program
+from epidyn._solve.form.system import System
+from epidyn._solve.kernels import explicit, implicit, records
+from epidyn._solve.kernels.records import Array, Code, Draws, Outcome, Request, Watch
+
+IMPLICIT = 0
+"""In place of a number of lanes."""
+_IMPLICIT_STEP_COST = 20
+_HISTORY_BYTES = 2**29
+
+_compiling = threading.Lock()
+
+
+def new_outcome(system: System, peaks: int, times: int, count: int, into: Array = None, log: int = 0) -> Outcome:
+    return Outcome(
+        values=np.empty((len(system.outputs), count, times)) if into is None else into,
+        peaks=np.full((count, peaks, 2), -np.inf),
+        status=np.full(count, records.PENDING, np.int64),
+        steps=np.zeros(count, np.int64),
+        reached=np.zeros(count),
+        culprit=np.full(count, -1, np.int64),
+        final=np.zeros((count, system.first_count)),
+        peak=np.zeros((count, system.compartments)),
+        lowest=np.zeros((count, system.compartments)),
+        negative_at=np.zeros((count, system.compartments)),
+        depth=np.zeros(count, np.int64),
+        log=np.empty((log, 2)),
+        logged=np.zeros(1, np.int64),
+    )
+
+
+def integrate(program: Program, draws: Draws, request: Request, outcome: Outcome, lanes: int) -> None:
+    """Run the draws that are pending."""
+    status, lanes = outcome.status, 1 if program.variant.is_wide else lanes
+    run_method(program, draws, request, outcome, (status == records.PENDING) & (draws.orders == 1), lanes)
+    if (status != records.DONE).any():
+        # A run that stalls at once may only be so stiff that no explicit step is short enough.
+        stalled = (status == records.STALLED) & (outcome.reached < 1e-9 * request.times[-1])
+        chosen = (status == records.PENDING) | (status == records.STIFF) | stalled
+        request = request._replace(most_steps=request.most_steps // _IMPLICIT_STEP_COST)
+        run_method(program, draws, request, outcome, chosen, IMPLICIT)
+
+
+def run_method(
+    program: Program, draws: Draws, request: Request, outcome: Outcome, chosen: NDArray[np.bool_], lanes: int
+) -> None:
+    """A run whose history outgrows its buffer is started again with a larger one."""
+    queue, pieces = np.flatnonzero(chosen).astype(np.int64), 256
+    while len(queue) and not request.cancelled[0]:
+        with _compiling:
+            code, watch = _code(program, request, lanes), _watch(program)
+        outcome.peaks[queue] = -np.inf
+        if lanes == IMPLICIT:
+            implicit.integrate(code, watch, draws, request, outcome, queue, pieces)
+        else:
+            explicit.integrate(code, watch, draws, request, outcome, queue, lanes, pieces)
+        pieces *= 8
+        if pieces * max(1, lanes) * (6 * len(code.past_rows) + 3) * 8 > _HISTORY_BYTES:
+            return
+        queue = queue[outcome.status[queue] == records.HISTORY_FULL]
+
+
+def _code(program: Program, request: Request, lanes: int) -> Code:
+    def address(part: Part, is_needed: object = True, lanes: int = 1) -> int:
+        return program.function(part, max(1, lanes)).address if is_needed else 0
+
+    system = program.system
+    return Code(
+        rates=address(Part.RATES, lanes=lanes),
+        gross=address(Part.GROSS, lanes=lanes),
+        tangent=address(Part.TANGENT, lanes == IMPLICIT),
+        history=address(Part.HISTORY, program.lags),
+        outputs=address(Part.OUTPUTS, program.first_count < program.rows or (program.output_rows < 0).any()),
+        jumps=address(Part.JUMPS, system.jumps or program.switches),
+        events=len(system.jumps),
+        timed=program.is_forced,
+        compartments=system.compartments,
+        first_count=program.first_count,
+        past_rows=program.past_rows,
+        dense_rows=np.arange(program.rows, dtype=np.int64) if request.time_negatives else program.dense_rows,
+        output_rows=program.output_rows,
+    )
+
+
+def _watch(program: Program) -> Watch | None:
+    if not (program.switches or program.triggered):
+        return None
+    return Watch(
+        rooms=program.function(Part.ROOMS, 1).address,
+        levels=program.function(Part.LEVELS, 1).address,
+        conditions=program.function(Part.CONDITIONS, 1).address,
+        first_side=len(program.constants),
+        first_pin=len(program.system.jumps) + 1,
+        can_slide=program.variant.slides,
+        retakes=program.has_late_breaks,
+        roles=np.array([switch.role for switch in program.switches], np.int64),
+        triggered=np.array(program.triggered, np.int64),
+    )
