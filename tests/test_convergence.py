@@ -7,7 +7,8 @@ import pytest
 from kit import model
 
 from epidyn._solve.kernels import records
-from epidyn._solve.problem import Outputs, Problem, _new_outcome
+from epidyn._solve.methods import new_outcome, run_method
+from epidyn._solve.problem import Outputs, Problem
 
 END = 2000.0
 
@@ -18,10 +19,9 @@ def errors(text, exact, implicit, steps, share=None):
     for step in steps:
         time = share * step if share else 4
         problem = Problem(model(text), Outputs.named(model(text), ["x"]), np.array([time, END]), rtol=1e-2)
-        problem.request = problem.request._replace(longest_step=step)
-        draws = problem.draws({}, 1)
-        outcome = _new_outcome(problem, draws)
-        problem._integrate(draws, outcome, np.array([True]), implicit)
+        request, (draws, _) = problem.request._replace(longest_step=step), problem.draws({}, 1)
+        outcome = new_outcome(problem.system, 0, 2, 1)
+        run_method(problem.program, draws, request, outcome, np.array([True]), 0 if implicit else 1)
         assert outcome.status[0] == records.DONE
         found.append(abs(outcome.values[0, 0, 0] - exact(time)))
     return np.array(found)

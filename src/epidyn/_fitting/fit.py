@@ -230,7 +230,8 @@ def fit(
     fitted = matched.model.with_values(
         {name: float(f"{value:.10g}") for name, value in zip(names, values, strict=True)}
     )
-    notices += [*matched.warnings, *model_notices(fitted), *tangled, *fit_notices.search_notices(likelihood, optimum)]
+    notices += [*matched.warnings, *model_notices(fitted, used.time[-1]), *tangled]
+    notices += fit_notices.search_notices(likelihood, optimum)
     notices += fit_notices.residual_notices(likelihood, likelihood.means(values[None], FINE)[0])
     result = replace(
         _result(likelihood, matched, whole, values, given),

@@ -147,7 +147,7 @@ def measure_draws(
     rtol: float | None = None,
 ) -> Measured:
     count = len(next(iter(columns.values())))
-    values, codes, warnings = {}, np.full(count, records.DONE, np.int8), model_notices(model)
+    values, codes = {}, np.full(count, records.DONE, np.int8)
     job = MeasureJob(
         model,
         tuple(m for m in measures if m != R0),
@@ -155,6 +155,7 @@ def measure_draws(
         end_time(model, until),
         DEFAULT_RTOL if rtol is None else rtol,
     )
+    warnings = model_notices(model, job.until if job.measures else None)
     if R0 in measures:
         values[R0] = _r0_function(model, columns)(columns)
         warnings += time_notices(model)

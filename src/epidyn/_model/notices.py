@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from epidyn._errors import listing
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.lookalikes import idle_compartments, mistyped_equations, mistyped_headers, rates_with_pi
-from epidyn._model.model import Model
+from epidyn._model.model import Model, tables_of
 from epidyn._results import Notice
 
 
@@ -17,8 +17,9 @@ def order_value(model: Model) -> float:
     return float(Evaluator(model.equations.constant_values())(model.equations.expand(model.order)))
 
 
-def model_notices(model: Model) -> list[Notice]:
-    notices = [*_likely_mistakes(model), *model.table_notices]
+def model_notices(model: Model, end: float | None = None) -> list[Notice]:
+    """`end` is the last time of a run, if there is one."""
+    notices = [*_likely_mistakes(model), *model.table_notices, *(() if end is None else _short_tables(model, end))]
     if (order := order_value(model)) < 1:
         unit = model.unit or "time"
         message = (
@@ -29,6 +30,16 @@ def model_notices(model: Model) -> list[Notice]:
             message += " A count is the ordinary integral of its rate, so it is not the number that has moved."
         notices.append(Notice("caputo-units", message))
     return notices
+
+
+def _short_tables(model: Model, end: float) -> Iterator[Notice]:
+    for rows in tables_of(model):
+        if rows.times[0] > 0 or rows.times[-1] < end:
+            yield Notice(
+                "outside-table",
+                f"The rows of '{rows.column}' in {rows.path.name} go from t = {rows.times[0]:g} to {rows.times[-1]:g}, "
+                f"and the run from 0 to {end:g}. Outside the rows, the nearest value holds.",
+            )
 
 
 def _likely_mistakes(model: Model) -> Iterator[Notice]:

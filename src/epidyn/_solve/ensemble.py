@@ -154,7 +154,7 @@ def simulate_many(
     workers = thread_count(threads)
     negatives = map_on_threads(solve, blocks(count, len(names) * len(times), workers), workers, problem.cancel)
     spend(problem.step_work * steps.sum())
-    notices = [*model_notices(model), *ensemble_notices(model, status, np.sum(negatives, axis=0))]
+    notices = [*model_notices(model, times[-1]), *ensemble_notices(model, status, np.sum(negatives, axis=0))]
     return Ensemble(model, frozen(times), dict(zip(names, frozen(values), strict=True)), status, tuple(notices))
 
 

@@ -11,9 +11,13 @@ from epidyn._errors import ComputationError
 from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import TIME, Expr, nodes, without_lags
+from epidyn._model.model import Model
+from epidyn._model.notices import order_value
+from epidyn._model.statements import Every
 from epidyn._solve.kernels import records
 from epidyn._solve.kernels.records import Outcome
 from epidyn._solve.problem import Problem
+from epidyn._solve.scanning import MOST_STOPS
 
 STATUS_NAMES = {
     records.DONE: "ok",
@@ -21,38 +25,75 @@ STATUS_NAMES = {
     records.STALLED: "singular",
     records.TOO_MANY_STEPS: "too-many-steps",
     records.HISTORY_FULL: "too-many-steps",
+    records.PILED_UP: "too-many-steps",
+    records.TOO_MANY_STOPS: "too-many-steps",
 }
 
-_SWITCH_HINT = (
-    "If a rate switches on a compartment, the solution may be sliding along the switch: "
-    "replace the if(...) by a smooth function such as X/(X + 1)."
-)
+_SWITCH_HINT = "If a rate jumps with a compartment, replace the jump by a smooth function such as X/(X + 1)."
+_NO_SLIDING = "Under a Caputo derivative a run cannot slide along a switch on the state."
 
 
 def failure(problem: Problem, outcome: Outcome) -> ComputationError:
     """The error for a single run, at the model's own values."""
-    status, time = outcome.status[0], outcome.reached[0]
-    stopped = f"The simulation stopped at t = {time:.6g}:"
-    system = problem.program.system
-    inputs = problem.draws.values
-    if status != records.STALLED:
-        hint = f"Try an earlier end time, or a larger rtol or atol. {_SWITCH_HINT}"
-        return ComputationError(f"{stopped} it needs too many steps ({outcome.steps[0]:,} so far).", hint)
-    first = [inputs.get(f"{row}(0)", inputs.get(row, 0.0)) for row in system.rows]
-    before = Evaluator({**inputs, **dict(zip(system.rows, first, strict=True)), TIME.name: 0.0})
-    now = Evaluator({**inputs, **dict(zip(system.rows, outcome.final[0], strict=True)), TIME.name: time})
-    largest = int(np.argmax(np.abs(outcome.final[0])))
-    present = without_lags()
-    for row in dict.fromkeys([outcome.culprit[0], *range(len(system.rows))]):
-        for node in nodes([system.rates[row]]):
+    status, stopped = outcome.status[0], f"The simulation stopped at t = {outcome.reached[0]:.6g}:"
+    if status == records.STALLED:
+        cause, hint = _obstacle(problem, outcome)
+        return ComputationError(f"{stopped} {cause}.", hint)
+    if status == records.PILED_UP:
+        return _pile_up(problem.model, stopped, int(outcome.culprit[0]))
+    if status == records.TOO_MANY_STOPS:
+        return _too_many_stops(problem)
+    hint = f"Try an earlier end time, or a larger rtol or atol. {_switch_hint(problem)}"
+    return ComputationError(f"{stopped} it needs too many steps ({outcome.steps[0]:,} so far).", hint)
+
+
+def _switch_hint(problem: Problem) -> str:
+    is_fractional = order_value(problem.model) < 1 and any(switch.steers for switch in problem.program.switches)
+    return f"{_NO_SLIDING} {_SWITCH_HINT}" if is_fractional else _SWITCH_HINT
+
+
+def _pile_up(model: Model, stopped: str, event: int) -> ComputationError:
+    if event < 0:
+        return ComputationError(f"{stopped} a rate switches back and forth without end.", _SWITCH_HINT)
+    hint = (
+        "Leave a gap between the thresholds that turn a measure on and off. "
+        "To hold a compartment at a threshold, write if(...) in the rate instead."
+    )
+    return ComputationError(
+        f"{stopped} the events of this 'when' line pile up without end.", hint, model.events[event].place
+    )
+
+
+def _too_many_stops(problem: Problem) -> ComputationError:
+    model, end = problem.model, problem.request.times[-1]
+    evaluate = Evaluator(problem.draws.values)
+    periods = {e: evaluate(model.equations.expand(e.period)) for e in model.events if isinstance(e, Every)}
+    if periods and end / periods[event := min(periods, key=periods.__getitem__)] > MOST_STOPS / 100:
+        message = f"This repeats every {periods[event]:g}, which is too often to follow to t = {end:g}."
+        return ComputationError(
+            message, "Use a longer period or an earlier end time, or write it as a flow.", event.place
+        )
+    message = f"The rates switch or turn more than {MOST_STOPS:,} times before t = {end:g}."
+    return ComputationError(message, "Use an earlier end time.")
+
+
+def _obstacle(problem: Problem, outcome: Outcome) -> tuple[str, str]:
+    """What stalled the run, and a hint."""
+    system, inputs, final = problem.system, problem.draws.values, outcome.final[0]
+    rows = system.rows[: system.first_count]
+    first = [inputs.get(f"{row}(0)", inputs.get(row, 0.0)) for row in rows]
+    before = Evaluator({**inputs, **dict(zip(rows, first, strict=True)), TIME.name: 0.0})
+    now = Evaluator({**inputs, **dict(zip(rows, final, strict=True)), TIME.name: outcome.reached[0]})
+    present, culprit = without_lags(), min(outcome.culprit[0], len(system.rows) - 1)
+    for row in dict.fromkeys([culprit, *range(len(system.rows))]):
+        for node in nodes(system.terms_of(row)):
             if cause := _cause(problem, node, lambda e: float(before(present(e))), lambda e: float(now(present(e)))):
                 hint = "Check the values, or guard the rate with max(...) or if(...)."
-                return ComputationError(f"{stopped} the rate of {system.rows[row]} {cause}.", hint)
-    if abs(outcome.final[0, largest]) > 1e3 * max(1.0, *map(abs, first)):
-        message = f"{system.rows[largest]} grows without bound (it has reached {outcome.final[0, largest]:.3g})."
-        return ComputationError(f"{stopped} {message}", "The solution blows up here. Check its rate, or stop earlier.")
-    name = system.rows[outcome.culprit[0]]
-    return ComputationError(f"{stopped} the rate of {name} is not finite, or changes too abruptly.", _SWITCH_HINT)
+                return f"the rate of {system.rows[row]} {cause}", hint
+    if abs(final[largest := int(np.argmax(np.abs(final)))]) > 1e3 * max(1.0, *map(abs, first)):
+        cause = f"{rows[largest]} grows without bound (it has reached {final[largest]:.3g})"
+        return cause, "The solution blows up here. Check its rate, or stop earlier."
+    return f"the rate of {system.rows[culprit]} is not finite, or changes too abruptly", _switch_hint(problem)
 
 
 def _cause(problem: Problem, node: Expr, before: Callable[[Expr], float], now: Callable[[Expr], float]) -> str | None:

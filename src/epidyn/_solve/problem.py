@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,23 +13,22 @@ from epidyn._errors import InputError
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, require_input, require_output
 from epidyn._solve.draws import DrawMaker
+from epidyn._solve.form.program import Program, Variant, program_for
+from epidyn._solve.form.system import lower
 from epidyn._solve.kernels import records
-from epidyn._solve.kernels.explicit import integrate as integrate_explicitly
-from epidyn._solve.kernels.implicit import integrate as integrate_implicitly
-from epidyn._solve.kernels.records import Code, Draws, Outcome, Request
-from epidyn._solve.program import lower, program_for
+from epidyn._solve.kernels.records import Outcome, Request
+from epidyn._solve.kernels.troughs import LOST
+from epidyn._solve.methods import integrate, new_outcome
+from epidyn._solve.scanning import TooManyStops
 
 # Far above the subnormal numbers, on which arithmetic is slow, and far below anything that matters.
 DEFAULT_ATOL = 1e-290
 TIGHTEST_RTOL, LOOSEST_RTOL = 1e-14, 1e-2
 LANES = 32
 MOST_EXPLICIT_STEPS = 20_000_000
-_IMPLICIT_STEP_COST = 20
 _ROW_STEP_WORK, _LAG_STEP_WORK, _CAPUTO_STEP_WORK = 0.03, 4, 100
-_HISTORY_BYTES = 2**29
 
 Array = NDArray[np.float64]
-_compiling = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -68,18 +66,21 @@ class Problem:
         for name in sorted(given):
             require_input(model, name)
         self.model, self.outputs, self.lanes = model, outputs, lanes
-        self.program = program_for(lower(model, outputs.expressions, outputs.counts))
-        self.draws = DrawMaker(model, self.program, given, float(times[-1]))
-        rows = len(self.program.system.rows)
+        self.system = lower(model, outputs.expressions, outputs.counts)
+        self._varied, self._times = given, np.array(times, dtype=float)
+        self._variants: dict[Variant, tuple[Program, DrawMaker]] = {}
+        self.program, self.draws = self._prepared(Variant())
+        rows = len(self.system.rows)
         self.request = Request(
-            times=np.array(times, dtype=float),
+            times=self._times,
             rtol=float(rtol),
             atol=max(float(atol or 0), DEFAULT_ATOL),
             # A model at rest would otherwise stride past a forcing that its stages happen to miss.
-            longest_step=float(times[-1]) / 64 if self.draws.switches.forced else np.inf,
+            longest_step=float(times[-1]) / 64 if self.program.is_forced else np.inf,
             most_steps=MOST_EXPLICIT_STEPS // max(1, rows // 8),
             stiff_steps=20_000 * max(1, rows // 50),
             time_negatives=time_negatives,
+            watches_troughs=(atol or 0) <= DEFAULT_ATOL,
             cancelled=np.zeros(1, np.int64),
         )
 
@@ -100,82 +101,58 @@ class Problem:
         """Make every `solve` in progress return at its next step."""
         self.request.cancelled[0] = 1
 
-    def _code(self, lanes: int, implicit: bool) -> Code:
-        program, system = self.program, self.program.system
-        plain = bool((program.output_rows >= 0).all()) and system.first_count == len(system.rows)
-        whole = self.request.time_negatives
-        with _compiling:
-            return Code(
-                rates=program.function("rates", lanes).address,
-                gross=program.function("gross", lanes).address,
-                tangent=program.function("tangent").address if implicit else 0,
-                history=program.function("history").address if program.lags else 0,
-                outputs=0 if plain else program.function("outputs").address,
-                jumps=np.array([program.function("jump", 1, k).address for k in range(len(system.jumps))], np.int64),
-                timed=self.draws.switches.forced,
-                compartments=system.compartments,
-                first_count=system.first_count,
-                past_rows=program.past_rows,
-                dense_rows=np.arange(len(system.rows), dtype=np.int64) if whole else program.dense_rows,
-                output_rows=program.output_rows,
-            )
+    def _prepared(self, variant: Variant) -> tuple[Program, DrawMaker]:
+        if variant not in self._variants:
+            program = program_for(self.system, variant)
+            self._variants[variant] = program, DrawMaker(self.model, program, self._varied, self._times)
+        return self._variants[variant]
 
-    def solve(self, varied: Mapping[str, Array], count: int, into: Array | None = None) -> Outcome:
+    def solve(self, varied: Mapping[str, Array], count: int, into: Array | None = None, log: int = 0) -> Outcome:
         """A draw that fails has its status set and NaN for every value; nothing is raised.
 
-        The values are written straight `into` an array that is given, which must be contiguous.
+        The values are written straight `into` an array that is given, which must be contiguous. A single run may
+        `log` up to so many events.
         """
-        draws = self.draws(varied, count)
-        outcome = _new_outcome(self, draws, into)
-        status = outcome.status
-        status[~_are_valid(draws)] = records.INVALID
-        self._integrate(draws, outcome, (status == records.PENDING) & (draws.orders == 1), implicit=False)
-        # A run that stalls at once may only be so stiff that no explicit step is short enough.
-        stalled = (status == records.STALLED) & (outcome.reached < 1e-9 * self.request.times[-1])
-        self._integrate(draws, outcome, (status == records.PENDING) | (status == records.STIFF) | stalled, True)
-        outcome.values[:, status != records.DONE] = outcome.peaks[status != records.DONE] = np.nan
+        outcome = new_outcome(self.system, self.outputs.peaks, len(self._times), count, into, log)
+        self._solve(Variant(), varied, outcome)
+        if (failed := outcome.status != records.DONE).any():
+            outcome.values[:, failed] = outcome.peaks[failed] = np.nan
+        if outcome.depth.any():
+            # What has sunk is known only to be this small.
+            outcome.values[(np.abs(outcome.values) < LOST) & (outcome.depth > 0)[:, None]] = 0.0
         return outcome
 
-    def _integrate(self, draws: Draws, outcome: Outcome, chosen: NDArray[np.bool_], implicit: bool) -> None:
-        lanes, pieces = 1 if implicit else self.lanes, 256
-        queue = np.flatnonzero(chosen).astype(np.int64)
-        while len(queue) and not self.request.cancelled[0]:
-            code = self._code(lanes, implicit)
-            outcome.peaks[queue] = -np.inf
-            if implicit:
-                request = self.request._replace(most_steps=self.request.most_steps // _IMPLICIT_STEP_COST)
-                integrate_implicitly(code, draws, request, outcome, queue, pieces)
-            else:
-                integrate_explicitly(code, draws, self.request, outcome, queue, lanes, pieces)
-            pieces *= 8
-            if pieces * lanes * (6 * len(code.past_rows) + 3) * 8 > _HISTORY_BYTES:
-                return
-            queue = queue[outcome.status[queue] == records.HISTORY_FULL]
+    def _solve(self, variant: Variant, varied: Mapping[str, Array], outcome: Outcome) -> None:
+        (program, make_draws), status = self._prepared(variant), outcome.status
+        try:
+            draws, is_valid = make_draws(varied, len(status))
+        except TooManyStops:
+            status[:] = records.TOO_MANY_STOPS
+            if len(status) > 1 and not make_draws.share_stops:
+                for half in np.array_split(np.arange(len(status)), 2):
+                    self._solve_again(variant, varied, outcome, half)
+            return
+        status[~is_valid] = records.INVALID
+        if any(switch.steers for switch in program.switches):
+            # Under a Caputo derivative there is no sliding motion to follow.
+            self._solve_again(Variant(steers=False), varied, outcome, np.flatnonzero(is_valid & (draws.orders < 1)))
+        request = self.request._replace(watches_troughs=False) if variant.is_wide else self.request
+        integrate(program, draws, request, outcome, self.lanes)
+        if status.max() >= records.SLIDES:
+            self._solve_again(variant._replace(slides=True), varied, outcome, np.flatnonzero(status == records.SLIDES))
+            self._solve_again(variant._replace(is_wide=True), varied, outcome, np.flatnonzero(status == records.DEEP))
 
-
-def _new_outcome(problem: Problem, draws: Draws, into: Array | None = None) -> Outcome:
-    count, rows = draws.starts.shape
-    compartments = len(problem.model.names)
-    return Outcome(
-        values=np.empty((len(problem.outputs.expressions), count, len(problem.request.times)))
-        if into is None
-        else into,
-        peaks=np.full((count, problem.outputs.peaks, 2), -np.inf),
-        status=np.full(count, records.PENDING, np.int64),
-        steps=np.zeros(count, np.int64),
-        reached=np.zeros(count),
-        culprit=np.full(count, -1, np.int64),
-        final=np.zeros((count, rows)),
-        peak=np.zeros((count, compartments)),
-        lowest=np.zeros((count, compartments)),
-        negative_at=np.zeros((count, compartments)),
-    )
-
-
-def _are_valid(draws: Draws) -> NDArray[np.bool_]:
-    times = np.hstack([draws.lags, draws.event_times])
-    in_range = ((times >= 0) & (times < np.inf)).all(axis=1) & (draws.orders > 0) & (draws.orders <= 1)
-    return np.asarray(in_range & np.isfinite(draws.starts).all(axis=1))
+    def _solve_again(
+        self, variant: Variant, varied: Mapping[str, Array], outcome: Outcome, chosen: NDArray[np.intp]
+    ) -> None:
+        if not len(chosen):
+            return
+        part = new_outcome(self.system, self.outputs.peaks, len(self._times), len(chosen))
+        part = part._replace(log=outcome.log, logged=outcome.logged)
+        self._solve(variant, {name: column[chosen] for name, column in varied.items()}, part)
+        outcome.values[:, chosen] = part.values
+        for whole, some in zip(outcome[1:-2], part[1:-2], strict=True):
+            whole[chosen] = some
 
 
 def _check_tolerances(rtol: float, atol: float | None) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,13 @@ DEFAULT_RTOL = 1e-10
 PROMISED_ERROR = 1e-6
 MOST_VALUES = 100_000_000
 _SMALL_MODEL, _BRIEF_STEPS = 24, 50_000
+_USUAL_EVENTS = 4096
 _DRAWN_POINTS, _FINER = 500, 16
+
+
+class Occurrence(NamedTuple):
+    time: float
+    line: int | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,6 +47,8 @@ class Simulation(Result):
         The output times.
     values : mapping of str to ndarray
         Every series, by name.
+    events : tuple of (time, line)
+        Each time that an `at`, `every` or `when` line acted, in order, with the number of that line.
     warnings : tuple of Notice
         Each with a `code` and a `message`.
     """
@@ -49,6 +57,7 @@ class Simulation(Result):
     time: Array
     values: Mapping[str, Array]
     warnings: tuple[Notice, ...] = ()
+    events: tuple[Occurrence, ...] = ()
 
     @staticmethod
     def _view() -> View:
@@ -162,12 +171,12 @@ def simulate(
 
     def solve(tolerance: float) -> records.Outcome:
         problem = Problem(model, Outputs.named(model, names), times, rtol=tolerance, atol=atol, time_negatives=True)
-        outcome = _solve_interruptibly(problem)
+        outcome = _solve_interruptibly(problem, _USUAL_EVENTS if model.events else 0)
         if outcome.status[0] != records.DONE:
             raise failure(problem, outcome)
-        return outcome
+        return _solve_interruptibly(problem, outcome.logged[0]) if outcome.logged[0] > _USUAL_EVENTS else outcome
 
-    notices = model_notices(model)
+    notices = model_notices(model, times[-1])
     if rtol is None and atol is None:
         outcome, error = _solve_checked(model, solve)
         notices += _inaccuracy_notices(error)
@@ -178,7 +187,7 @@ def simulate(
     if model.counts and at is None:
         notices += _short_interval_notices(times)
     notices += _undefined_notices(values)
-    return Simulation(model, frozen(times), values, tuple(notices))
+    return Simulation(model, frozen(times), values, tuple(notices), _occurrences(model, outcome))
 
 
 def _solve_checked(model: Model, solve: Callable[[float], records.Outcome]) -> tuple[records.Outcome, float]:
@@ -191,14 +200,19 @@ def _solve_checked(model: Model, solve: Callable[[float], records.Outcome]) -> t
     return outcome, error
 
 
-def _solve_interruptibly(problem: Problem) -> records.Outcome:
+def _solve_interruptibly(problem: Problem, log: int) -> records.Outcome:
     """Ctrl-C needs the run on another thread. That costs more than most runs, so a brief attempt comes first."""
     if len(problem.model.names) <= _SMALL_MODEL:
         check_limits()
-        outcome = problem.with_step_limit(_BRIEF_STEPS).solve({}, 1)
+        outcome = problem.with_step_limit(_BRIEF_STEPS).solve({}, 1, log=log)
         if outcome.status[0] != records.TOO_MANY_STEPS:
             return outcome
-    return map_on_threads(lambda _: problem.solve({}, 1), [None], 1, problem.cancel)[0]
+    return map_on_threads(lambda _: problem.solve({}, 1, log=log), [None], 1, problem.cancel)[0]
+
+
+def _occurrences(model: Model, outcome: records.Outcome) -> tuple[Occurrence, ...]:
+    lines = [event.place.line if event.place else None for event in model.events]
+    return tuple(Occurrence(time, lines[int(number)]) for time, number in outcome.log[: outcome.logged[0]].tolist())
 
 
 def _error(model: Model, fine: records.Outcome, rough: records.Outcome) -> float:

@@ -1,108 +1,112 @@
-"""The times that a step must not cross: switches, pulses, `at` lines, and their echoes through the lags."""
+"""The times that a step must not cross: switches, pulses, events, and their echoes through the lags."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Collection, Sequence
 
 import numpy as np
-import sympy
-from numpy.typing import NDArray
 
-from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import TIME, Expr, dependence_on, names_in, nodes, symbol
-from epidyn._solve.program import System
+from epidyn._model.statements import Event, Every, When
+from epidyn._solve.form.breaks import Break
+from epidyn._solve.form.program import Program
+from epidyn._solve.kernels.records import Array
+from epidyn._solve.scanning import Scan, require_room
 
-_SCAN_POINTS = 100_000
 # A jump in a derivative above the fifth does not disturb the methods.
 _DEEPEST_ECHO = 5
 _MOST_ECHOES = 400
-
-Array = NDArray[np.float64]
-
-
-class Switches:
-    """The functions of time and parameters at whose zeros a rate may change abruptly."""
-
-    def __init__(self, system: System) -> None:
-        self._timed = dependence_on([TIME])
-        self._stateful = dependence_on(map(symbol, system.rows))
-        self.forced = any(map(self._timed, system.rates))
-        """Whether a rate depends on time itself."""
-        self._of_rates = self._levels(system.rates) if self.forced else []
-        self._of_history = self._levels(system.histories)
-
-    def _levels(self, expressions: tuple[Expr, ...]) -> list[Expr]:
-        found = []
-        for node in filter(self._timed, nodes(expressions)):
-            if node.is_Relational or isinstance(node, sympy.Min | sympy.Max):
-                found += [left - right for left, right in itertools.combinations(node.args, 2)]
-            elif isinstance(node, sympy.Abs):
-                found.append(node.args[0])
-            elif node.is_Add and self._is_linear(node):
-                found.append(node)  # the centre of a smooth pulse such as exp(-(t - 100)^2)
-        return list(dict.fromkeys(level for level in found if self._timed(level) and not self._stateful(level)))
-
-    def _is_linear(self, node: Expr) -> bool:
-        timed = [argument for argument in node.args if self._timed(argument)]
-        simple = node.is_Add or (node.is_Mul and len(timed) == 1)
-        return node == TIME or (simple and all(map(self._is_linear, timed)))
-
-    def times(self, values: Mapping[str, Any], draws: int, longest_lag: float, end: float) -> Array:
-        """One row for each draw. A history's switches are at negative times."""
-        columns = [np.empty((draws, 0))]
-        for levels, low, high in ((self._of_rates, 0.0, end), (self._of_history, -longest_lag, 0.0)):
-            centres = [self._linear_zero(level, values, draws) for level in levels if self._is_linear(level)]
-            columns += centres
-            for level in itertools.filterfalse(self._is_linear, levels):
-                columns.append(_scanned_zeros(level, values, np.hstack([columns[0], *centres]), low, high))
-        return np.hstack(columns)
-
-    @staticmethod
-    def _linear_zero(level: Expr, values: Mapping[str, Any], draws: int) -> Array:
-        zero = -level.xreplace({TIME: sympy.S.Zero}) / level.diff(TIME)
-        return np.broadcast_to(Evaluator(values)(zero), draws).reshape(draws, 1)
+_SAME_TIME = 2.0**-48
 
 
-def _scanned_zeros(level: Expr, values: Mapping[str, Any], centres: Array, low: float, high: float) -> Array:
-    used = names_in(level) - {TIME.name}
-    draws = len(centres)
-    alike = not any(np.ndim(values[name]) for name in used) and bool((centres == centres[0]).all())
-    rows = []
-    for draw in range(1 if alike else draws):
-        fixed = {name: values[name][draw] if np.ndim(values[name]) else values[name] for name in used}
-        inside = centres[draw][(centres[draw] > low) & (centres[draw] < high)]
-        grid = np.union1d(np.linspace(low, high, _SCAN_POINTS + 1), inside)
-        rows.append(_sign_changes(lambda t, fixed=fixed: Evaluator({**fixed, TIME.name: t})(level), grid))  # type: ignore[misc]
-    table = np.full((len(rows), max(map(len, rows))), np.inf)
-    for padded, row in zip(table, rows, strict=True):
-        padded[: len(row)] = row
-    return np.broadcast_to(table, (draws, table.shape[1]))
+class BreakTimes:
+    """When the functions of time break. What no `moving` constant touches is found once."""
+
+    def __init__(self, program: Program, moving: Collection[int], end: float) -> None:
+        tape, self._end = program.tape, end
+        loads = {tape.add("load", "constants", column) for column in moving} if program.breaks else set()
+
+        def moves(each: Break) -> bool:
+            return bool(loads) and not loads.isdisjoint(tape.needed([each.position]))
+
+        changing = list(filter(moves, program.breaks))
+        self._fixed = Scan(tape, list(itertools.filterfalse(set(changing).__contains__, program.breaks)))
+        self._changing = Scan(tape, changing) if changing else None
+        self._of_history = Scan(tape, program.history_breaks) if program.history_breaks and program.lags else None
+        self.are_fixed = not (self._changing or (self._of_history and moving))
+        self._found = None if program.breaks else np.empty((1, 0))
+
+    def __call__(self, constants: Array, lags: Array) -> list[Array]:
+        """Tables with a row for each draw, or one for all. A history's breaks are at negative times."""
+        zeros = np.zeros(len(constants))
+        if self._found is None:
+            found = self._fixed(constants[:1], zeros[:1], zeros[:1] + self._end)
+            self._found = np.unique(found[(found > 0) & (found < self._end)])[None]
+        tables = [self._found]
+        if self._changing:
+            found = self._changing(constants, zeros, zeros + self._end)
+            tables.append(np.where(found > 0, found, np.inf))
+        if self._of_history:
+            found = self._of_history(constants, zeros - np.nan_to_num(lags.max(axis=1), posinf=0.0), zeros)
+            tables.append(np.where(found < 0, found, np.inf))
+        return tables
 
 
-def _sign_changes(function: Callable[[Array], Array], grid: Array) -> Array:
-    positive = function(grid) > 0
-    changes = np.flatnonzero(positive[1:] != positive[:-1])
-    left, right = grid[changes], grid[changes + 1]
-    for _ in range(50 if len(changes) else 0):
-        middle = (left + right) / 2
-        same = (function(middle) > 0) == positive[changes]
-        left, right = np.where(same, middle, left), np.where(same, right, middle)
-    return right
+def schedule(events: Sequence[Event], timings: Array, times: Array) -> tuple[Array, Array]:
+    """The times of the `at` and `every` lines in order, and the number of each. `timings` holds their `timing`."""
+    columns, numbers, values = [np.empty((len(timings), 0))], [], iter(timings.T[:, :, None])
+    for number, event in enumerate(events):
+        if not isinstance(event, When):
+            own = [next(values) for _ in event.timing]
+            columns.append(_repeats(times[-1], *own) if isinstance(event, Every) else own[0])
+            numbers += [number] * columns[-1].shape[1]
+    table = on_outputs(np.hstack(columns), times)
+    order = np.argsort(_merged(table), axis=1, kind="stable")
+    return np.take_along_axis(table, order, axis=1), np.array(numbers, np.int64)[order]
 
 
-def stop_table(sources: Array, lags: Array, end: float) -> Array:
-    """Each draw's stops in order, padded with `end`. `lags` has one column for each distinct lag."""
-    draws, kinds = lags.shape
-    sources = np.hstack([np.zeros((draws, 1)), sources])
+def _repeats(end: float, period: Array, first: Array, last: Array | float = np.inf) -> Array:
+    last = np.minimum(last, end) * (1 + _SAME_TIME)
+    with np.errstate(all="ignore"):
+        counts = np.where((period > 0) & (first >= 0), np.floor((last - first) / period) + 1, 0)
+        most = max(0.0, np.nanmax(counts, initial=0.0))
+        require_room(most * len(period))
+        return np.where(np.arange(most) < counts, first + period * np.arange(most), np.inf)
+
+
+def _merged(table: Array) -> Array:
+    """Times that differ only by rounding made equal, so that their events keep the order of the file."""
+    order = np.argsort(table, axis=1)
+    rising = np.take_along_axis(table, order, axis=1)
+    is_new = np.ones(table.shape, bool)
+    is_new[:, 1:] = rising[:, 1:] > rising[:, :-1] * (1 + _SAME_TIME)
+    ranks = np.empty(table.shape, np.int64)
+    np.put_along_axis(ranks, order, np.cumsum(is_new, axis=1), axis=1)
+    return ranks
+
+
+def on_outputs(table: Array, times: Array) -> Array:
+    """Three times 0.1 is a little after 0.3, but the output at 0.3 must show what happens then."""
+    nearest = times[np.minimum(np.searchsorted(times, table * (1 - _SAME_TIME)), len(times) - 1)]
+    return np.where(np.abs(nearest - table) <= _SAME_TIME * nearest, nearest, table)
+
+
+def stop_table(sources: Sequence[Array], lags: Array, end: float) -> Array:
+    """Each draw's stops in order, padded with `end`. `lags` has one column for each distinct lag.
+
+    Every table may have one row for all draws, and if all do, so does the result.
+    """
+    draws, kinds = max(len(table) for table in (*sources, lags)), lags.shape[1]
+    width = 1 + sum(table.shape[1] for table in sources)
     depth = _DEEPEST_ECHO
-    while depth > 1 and sources.shape[1] * math.comb(kinds + depth, depth) > _MOST_ECHOES:
+    while depth > 1 and width * math.comb(kinds + depth, depth) > _MOST_ECHOES:
         depth -= 1
-    columns = [sources, np.full((draws, 1), end)]
+    require_room(draws * width * math.comb(kinds + depth, depth))
+    first = np.hstack([np.zeros((draws, 1)), *(np.broadcast_to(table, (draws, table.shape[1])) for table in sources)])
+    columns = [first, np.full((draws, 1), end)]
     for count in range(1, depth + 1):
         for chosen in itertools.combinations_with_replacement(range(kinds), count):
-            columns.append(sources + lags[:, chosen].sum(axis=1, keepdims=True))
+            columns.append(first + lags[:, chosen].sum(axis=1, keepdims=True))
     table = np.hstack(columns)
     return np.sort(np.where((table > 0) & (table < end), table, end), axis=1)

@@ -19,7 +19,7 @@ _MOST_COLUMNS = 12
 
 
 def as_json(run: Simulation) -> dict[str, Any]:
-    return {"time": run.time, "values": run.values}
+    return {"time": run.time, "values": run.values, "events": [event._asdict() for event in run.events]}
 
 
 def as_table(run: Simulation) -> tuple[list[str], Iterable[Any]]:

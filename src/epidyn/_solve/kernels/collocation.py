@@ -10,8 +10,7 @@ from epidyn._solve.kernels import history, linear, radau
 from epidyn._solve.kernels.marks import inlined, invoke, routine
 from epidyn._solve.kernels.memory import Memory, advance_terms
 from epidyn._solve.kernels.outputs import curve_value
-from epidyn._solve.kernels.progress import HUGE, ROUNDING
-from epidyn._solve.kernels.records import Array, Code, Lanes, Past, Request
+from epidyn._solve.kernels.records import HUGE, ROUNDING, Array, Code, Lanes, Past, Request
 
 _MODES = len(radau.SHIFTS)
 _START = radau.STAGES

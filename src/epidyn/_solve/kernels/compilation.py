@@ -16,7 +16,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, overload
 
@@ -56,6 +56,22 @@ def _invoke(address: Any, clock: Any, state: Any, past: Any, constants: Any, dir
     return lambda address, clock, state, past, constants, direction, out: _call(
         address, (clock, state, past, constants, direction, out)
     )
+
+
+@infer_global(marks.steer)
+class _SteerTyping(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return numba.void(*arguments)
+
+
+@lower_builtin(marks.steer, types.VarArg(types.Any))
+def _steer(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+    address, *tables, watch = arguments
+    scratch = cgutils.alloca_once(builder, ir.IntType(64), size=2)
+    pointers = [scratch, scratch, *tables, builder.inttoptr(watch, scratch.type)]
+    function = ir.FunctionType(ir.IntType(32), [pointer.type for pointer in pointers])
+    builder.call(builder.inttoptr(address, function.as_pointer()), pointers)
+    return context.get_dummy_value()
 
 
 def object_code(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:

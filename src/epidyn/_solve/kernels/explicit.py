@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epidyn._solve.kernels import history, progress
+from epidyn._solve.kernels import history, progress, steering
 from epidyn._solve.kernels import tsitouras as table
 from epidyn._solve.kernels.loading import Kernel
 from epidyn._solve.kernels.marks import inlined, invoke, routine, vectorised
-from epidyn._solve.kernels.progress import HUGE, ROUNDING
 from epidyn._solve.kernels.records import (
+    DEEP,
     DONE,
     HISTORY_FULL,
+    HUGE,
+    PENDING,
+    RISEN,
+    ROUNDING,
     STALLED,
     STIFF,
     TOO_MANY_STEPS,
@@ -24,13 +28,15 @@ from epidyn._solve.kernels.records import (
     Outcome,
     Past,
     Request,
+    Watch,
     aligned,
     new_lanes,
     new_past,
 )
+from epidyn._solve.kernels.troughs import watch_troughs
 
 _DEGREE = 4
-_STIFFNESS_INTERVAL = 128
+_STIFFNESS_INTERVAL, _TROUGH_INTERVAL = 128, 16
 # Accuracy alone keeps step * |eigenvalue| near 0.1, so a larger product means that stability is the limit.
 _STIFF_PRODUCT = 0.5
 
@@ -195,6 +201,8 @@ def _conclude_step(
     status, culprit = DONE, -1
     if run.steps > request.most_steps:
         status = TOO_MANY_STEPS
+    elif lanes.depth[lane] == RISEN:
+        status = DEEP
     elif good:
         run.forced = 0
         if run.steps % _STIFFNESS_INTERVAL == 0 and _is_stiff(request, lanes, work, lane):
@@ -206,6 +214,11 @@ def _conclude_step(
         culprit = progress.obstacle(lanes, lane, work.errors, 1.0)
         status = STALLED if culprit >= 0 else DONE
     if status == DONE:
+        if progress.cut_at_crossing(code, draws, request, lanes, past, lane):
+            growth = 2.0
+        elif run.retake:
+            progress.reject_step(run, run.retake)
+            return False
         progress.read_step(code, draws, request, lanes, past, outcome, lane)
         if not lagged or history.keep_trial(draws, past, run, lane):
             progress.accept_step(run, growth)
@@ -232,8 +245,9 @@ def _prepare_lane(
         if run.draw < 0:
             progress.begin(draws, request, lanes, lane, work.queue[work.taken[0]])
             work.taken[0] += 1
-        if progress.pass_stop(code, draws, request, lanes, past, outcome, lane):
-            progress.finish(request, lanes, outcome, lane, DONE, -1)
+        status = progress.pass_stop(code, draws, request, lanes, past, outcome, lane)
+        if status != PENDING:
+            progress.finish(request, lanes, outcome, lane, status, -1)
     if run.draw >= 0 and not run.sweeps:
         progress.plan_step(request, run)
         for node in range(len(table.NODES)):
@@ -252,7 +266,7 @@ def _pass_plain_steps(code: Code, request: Request, lanes: Lanes, work: _Work, o
     """
     special, times, curve = 0, request.times, lanes.curve
     values, width = outcome.values, len(lanes.runs)
-    plain = not (len(code.past_rows) or code.timed or request.time_negatives)
+    plain = not (len(code.past_rows) or code.timed or code.steering or request.time_negatives)
     for peak in range(outcome.peaks.shape[1]):
         plain = plain and code.output_rows[peak] >= 0
     for lane in range(len(lanes.runs)):
@@ -293,7 +307,7 @@ def _integrate_explicitly(
     work: _Work,
     outcome: Outcome,
 ) -> None:
-    special = len(lanes.runs)
+    special, rounds, is_deep = len(lanes.runs), 0, False
     while not request.cancelled[0]:
         idle = 0
         for lane in work.special[:special]:
@@ -309,13 +323,23 @@ def _integrate_explicitly(
             running = lanes.runs[lane].draw >= 0
             work.accepted[lane] = running and _conclude_step(code, draws, request, lanes, past, work, outcome, lane)
         _commit(lanes, work.accepted)
+        rounds += 1
+        if request.watches_troughs and (is_deep or rounds % _TROUGH_INTERVAL == 0):
+            is_deep = watch_troughs(code.compartments, lanes)
 
 
 _kernel = Kernel(_integrate_explicitly, "explicit solver")
 
 
 def integrate(
-    code: Code, draws: Draws, request: Request, outcome: Outcome, queue: Array, width: int, pieces: int
+    code: Code,
+    watch: Watch | None,
+    draws: Draws,
+    request: Request,
+    outcome: Outcome,
+    queue: Array,
+    width: int,
+    pieces: int,
 ) -> None:
     """Run the draws listed in `queue`, `width` at a time, keeping up to `pieces` steps of the past for each."""
     lanes = new_lanes(code, draws, width, degree=_DEGREE)
@@ -334,4 +358,6 @@ def integrate(
         taken=np.zeros(1, np.int64),
     )
     lanes.runs["draw"] = -1
-    _kernel(code, draws, request, lanes, new_past(code, lanes, nodes, pieces), work, outcome)
+    past = new_past(code, lanes, nodes, pieces)
+    with steering.attached(watch, code, draws, request, lanes, past) as code:
+        _kernel(code, draws, request, lanes, past, work, outcome)

@@ -9,18 +9,17 @@ then contract in proportion to the lag rather than to the step.
 from __future__ import annotations
 
 from epidyn._solve.kernels.marks import inlined, invoke, routine
-from epidyn._solve.kernels.records import Array, Code, Draws, Lanes, Past
+from epidyn._solve.kernels.records import NUDGE, Array, Code, Draws, Lanes, Past
 
 _SHORT_LAG = 0.1
 # Beyond this many of its own widths, a polynomial is a worse guess than a constant.
 _FURTHEST_EXTRAPOLATION = 3.0
-_NUDGE = 2.0**-46
 
 
 @inlined
 def node_time(run: Array, fraction: float) -> float:
     """A time within the step, kept just off its ends so that a switch there is seen from the inside."""
-    nudge = min(_NUDGE * run.reach, 0.5 * run.step)
+    nudge = min(NUDGE * run.reach, 0.5 * run.step)
     return min(max(run.t + fraction * run.step, run.t + nudge), run.reach - nudge)
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from epidyn._solve.kernels import collocation, history, linear, progress, radau
+from epidyn._solve.kernels import collocation, history, linear, progress, radau, steering
 from epidyn._solve.kernels.collocation import Stages, new_stages
 from epidyn._solve.kernels.loading import Kernel
 from epidyn._solve.kernels.marks import inlined, invoke, routine
 from epidyn._solve.kernels.memory import Memory, advance_terms, expand_kernel, new_memory, prepare_step
 from epidyn._solve.kernels.outputs import curve_value
-from epidyn._solve.kernels.progress import HUGE
 from epidyn._solve.kernels.records import (
-    DONE,
+    DEEP,
     HISTORY_FULL,
+    HUGE,
     PENDING,
+    RISEN,
     STALLED,
     TOO_MANY_STEPS,
     Array,
@@ -22,9 +23,11 @@ from epidyn._solve.kernels.records import (
     Outcome,
     Past,
     Request,
+    Watch,
     new_lanes,
     new_past,
 )
+from epidyn._solve.kernels.troughs import watch_troughs
 
 # From this size on, factoring costs more than the rest of a step, so factors are kept while they serve.
 _LARGE = 16
@@ -144,6 +147,15 @@ def _judge_error(lanes: Lanes, ratio: float, fractional: int, order: float) -> t
     return ratio, min(max(0.85 * ratio ** (-1.0 / (radau.STAGES + 1)), 0.1), 8.0)
 
 
+@inlined
+def _regrows(code: Code, lanes: Lanes, work: Stages) -> bool:
+    """A long implicit step damps what should grow. But a pivot of its real matrix is then negative."""
+    found = lanes.depth[0] == RISEN
+    for row in range(code.compartments):
+        found |= lanes.sunk[row, 0] != 0.0 and work.factors[0, 0, row, row] < 0.0
+    return bool(found)
+
+
 @routine
 def _run_one(
     code: Code,
@@ -167,8 +179,8 @@ def _run_one(
     while status == PENDING and not request.cancelled[0]:
         if run.at_stop:
             width, contraction = 0.0, 1.0
-            if progress.pass_stop(code, draws, request, lanes, past, outcome, lane):
-                status = DONE
+            status = progress.pass_stop(code, draws, request, lanes, past, outcome, lane)
+            if status != PENDING:
                 break
         run.steps += 1
         if run.steps > request.most_steps:
@@ -194,9 +206,16 @@ def _run_one(
             if culprit >= 0:
                 status = STALLED
                 break
+        if progress.cut_at_crossing(code, draws, request, lanes, past, lane):
+            growth = 2.0
+        elif run.retake:
+            progress.reject_step(run, run.retake)
+            continue
         for row in range(fractional):
             advance_terms(memory, terms, row, work.mode_rates, True)
         status = _keep_step(code, draws, request, lanes, past, outcome, growth)
+        if request.watches_troughs and watch_troughs(code.compartments, lanes) and _regrows(code, lanes, work):
+            status = DEEP
     progress.finish(request, lanes, outcome, lane, status, culprit)
 
 
@@ -218,18 +237,14 @@ def _integrate_implicitly(
 _kernel = Kernel(_integrate_implicitly, "implicit solver")
 
 
-def integrate(code: Code, draws: Draws, request: Request, outcome: Outcome, queue: Array, pieces: int) -> None:
+def integrate(
+    code: Code, watch: Watch | None, draws: Draws, request: Request, outcome: Outcome, queue: Array, pieces: int
+) -> None:
     """Run the draws listed in `queue`, keeping up to `pieces` steps of the past for each."""
     lanes = new_lanes(code, draws, 1, degree=radau.STAGES)
     past = new_past(code, lanes, len(radau.ALL_NODES), pieces)
     rows = draws.starts.shape[1]
-    _kernel(
-        code,
-        draws,
-        request,
-        lanes,
-        past,
-        new_memory(rows),
-        new_stages(rows, len(code.past_rows), queue),
-        outcome,
-    )
+    with steering.attached(watch, code, draws, request, lanes, past) as code:
+        _kernel(
+            code, draws, request, lanes, past, new_memory(rows), new_stages(rows, len(code.past_rows), queue), outcome
+        )

@@ -46,7 +46,7 @@ def _cache_path(title: str) -> Path:
     for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(native.__file__)]:
         digest.update(source.read_bytes())
     folder = os.environ.get("EPIDYN_CACHE") or platformdirs.user_cache_dir("epidyn")
-    return Path(folder) / f"{title.replace(' ', '-')}-{digest.hexdigest()[:16]}.bin"
+    return Path(folder) / f"{title.split()[0]}-{digest.hexdigest()[:16]}.bin"
 
 
 def sealed(code: bytes) -> bytes:
@@ -106,6 +106,10 @@ class Kernel:
         tables, scratch = [pack(record) for record in records], np.zeros(2, np.int64)
         if entry(scratch.ctypes.data, scratch[1:].ctypes.data, *(table.ctypes.data for table in tables)) > 0:
             raise ComputationError(f"The {self._title} failed.")
+
+    def address(self, *records: Any) -> int:
+        """For another kernel to call, with records like these."""
+        return (self._loaded or self._load(records))[0].address
 
     def _load(self, records: Sequence[Any]) -> tuple[Function, Any]:
         with self._lock:

@@ -23,6 +23,11 @@ vectorised = _mark("noinline")
 routine = _mark("noinline", "optsize")
 
 
+def steer(address: int, code: Any, draws: Any, request: Any, lanes: Any, past: Any, watch: int) -> None:
+    """Call the steering kernel, which is compiled apart."""
+    raise TypeError("this exists only inside a compiled kernel")
+
+
 def invoke(address: int, clock: Any, state: Any, past: Any, constants: Any, direction: Any, out: Any) -> None:
     """Call a model's compiled function on the data of these contiguous arrays."""
     raise TypeError("this exists only inside a compiled kernel")

@@ -28,6 +28,13 @@ def evaluate_at_point(address: int, code: Code, draws: Draws, lanes: Lanes, past
 
 
 @routine
+def evaluate_at_state(address: int, code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int, time: float) -> None:
+    for row in range(lanes.state.shape[0]):
+        lanes.point[row] = lanes.state[row, lane]
+    evaluate_at_point(address, code, draws, lanes, past, lane, time)
+
+
+@routine
 def _compute_outputs(
     code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int, time: float, fraction: float
 ) -> None:

@@ -5,12 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from epidyn._solve.kernels.history import hold_constant
-from epidyn._solve.kernels.marks import inlined, routine
-from epidyn._solve.kernels.outputs import curve_value, evaluate_at_point, watch_peaks, write_outputs
-from epidyn._solve.kernels.records import Array, Code, Draws, Lanes, Outcome, Past, Request
-
-ROUNDING = 4 * 2.0**-52
-HUGE = 1e300
+from epidyn._solve.kernels.marks import inlined, routine, steer
+from epidyn._solve.kernels.outputs import curve_value, evaluate_at_state, watch_peaks, write_outputs
+from epidyn._solve.kernels.records import (
+    DEEP,
+    DONE,
+    HUGE,
+    NO_EVENT,
+    PENDING,
+    RISEN,
+    SCAN,
+    SETTLE,
+    Array,
+    Code,
+    Draws,
+    Lanes,
+    Outcome,
+    Past,
+    Request,
+)
 
 # A compartment that starts empty has no size to be relative to. It borrows this share of the smallest
 # starting value until it has grown past it.
@@ -27,8 +40,9 @@ def begin(draws: Draws, request: Request, lanes: Lanes, lane: int, draw: int) ->
     run = lanes.runs[lane]
     run.draw = draw
     run.output = run.stop = run.event = run.steps = run.forced = run.sweeps = run.strikes = 0
-    run.oldest = run.newest = 0
-    run.t = run.reach = 0.0
+    run.oldest = run.newest = run.fault = lanes.depth[lane] = 0
+    run.echo, run.is_located, run.has_arrived = np.inf, False, False
+    run.t = run.reach = run.retake = 0.0
     run.proposal = 1e-3 * request.times[-1]
     run.shortest = 1e-30 * request.times[-1]
     run.at_stop, run.rejected, run.overlaps = True, False, False
@@ -38,7 +52,7 @@ def begin(draws: Draws, request: Request, lanes: Lanes, lane: int, draw: int) ->
         lanes.state[row, lane] = lanes.trial[row, lane] = value
         lanes.peak[row, lane] = abs(value)
         lanes.lowest[row, lane] = min(value, 0.0)
-        lanes.crossing[row, lane] = 0.0
+        lanes.crossing[row, lane] = lanes.sunk[row, lane] = 0.0
         run.size = max(run.size, abs(value))
         if value != 0.0:
             smallest = min(smallest, abs(value))
@@ -101,40 +115,76 @@ def obstacle(lanes: Lanes, lane: int, errors: Array, weight: float) -> int:
     return culprit if worst > 1.0 or run.forced > _MOST_FORCED_STEPS else -1
 
 
+@inlined
+def cut_at_crossing(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, lane: int) -> bool:
+    """True if a good step has been cut short, because a switch is crossed within it."""
+    if not code.steering:
+        return False
+    lanes.call[0], lanes.call[1], lanes.runs[lane].retake = lane, SCAN, 0.0
+    steer(code.steering, code, draws, request, lanes, past, code.watch)
+    return bool(lanes.runs[lane].is_located)
+
+
+@inlined
+def _next_event(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, lane: int, now: float) -> int:
+    """Of the events that are due, the first in the file."""
+    run = lanes.runs[lane]
+    own, timed = min(run.draw, len(draws.event_times) - 1), NO_EVENT
+    if run.event < draws.event_times.shape[1] and draws.event_times[own, run.event] <= now:
+        timed = draws.event_numbers[own, run.event]
+    lanes.call[0], lanes.call[1], lanes.call[2] = lane, SETTLE, timed
+    if code.steering:
+        steer(code.steering, code, draws, request, lanes, past, code.watch)
+    run.event += timed != NO_EVENT and lanes.call[2] == timed
+    return lanes.call[2]
+
+
+@inlined
+def _jump(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, lane: int, number: int) -> None:
+    run = lanes.runs[lane]
+    lanes.point_clock[2] = number
+    evaluate_at_state(code.jumps, code, draws, lanes, past, lane, run.t)
+    for row in range(lanes.state.shape[0]):
+        value = lanes.point_out[row]
+        if value < 0.0 <= lanes.state[row, lane] and not is_negative(lanes, request, row, lane):
+            lanes.crossing[row, lane] = run.t
+        lanes.state[row, lane] = value
+        lanes.lowest[row, lane] = min(lanes.lowest[row, lane], value)
+
+
 @routine
-def pass_stop(
-    code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, outcome: Outcome, lane: int
-) -> bool:
-    """Apply the `at` lines that are due. True if the run is over, with its last outputs written."""
+def pass_stop(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, outcome: Outcome, lane: int) -> int:
+    """Apply the events that are due. Returns the run's status; if that is `DONE`, its last outputs are written."""
     run = lanes.runs[lane]
     now = run.t + shortest_step(run)
-    rows = lanes.state.shape[0]
-    hold_constant(code, lanes, past, lane)
-    while run.event < draws.event_times.shape[1] and draws.event_times[run.draw, run.event] <= now:
-        for row in range(rows):
-            lanes.point[row] = lanes.state[row, lane]
-        evaluate_at_point(code.jumps[draws.event_numbers[run.draw, run.event]], code, draws, lanes, past, lane, run.t)
-        for row in range(rows):
-            value = lanes.point_out[row]
-            if value < 0.0 <= lanes.state[row, lane] and not is_negative(lanes, request, row, lane):
-                lanes.crossing[row, lane] = run.t
-            lanes.state[row, lane] = value
-            lanes.lowest[row, lane] = min(lanes.lowest[row, lane], value)
+    if run.steps == 0 and len(outcome.log):
+        outcome.logged[0] = 0
+    while True:
         hold_constant(code, lanes, past, lane)
-        run.event += 1
+        number = _next_event(code, draws, request, lanes, past, lane, now)
+        if run.fault:
+            return run.fault
+        if number == NO_EVENT:
+            break
+        _jump(code, draws, request, lanes, past, lane, number)
+        if len(outcome.log) and number < code.events:
+            entry = min(outcome.logged[0], len(outcome.log) - 1)
+            outcome.log[entry, 0], outcome.log[entry, 1] = run.t, number
+            outcome.logged[0] += 1
     run.at_stop = False
-    for row in range(rows):
+    for row in range(lanes.state.shape[0]):
         for power in range(lanes.curve.shape[0]):
             lanes.curve[power, row, lane] = 0.0 if power else lanes.state[row, lane]
     run.step = 1.0
     watch_peaks(code, draws, lanes, past, outcome.peaks, lane, 0.0)
-    if now < request.times[-1]:
-        while draws.stops[run.draw, run.stop] <= now:
-            run.stop += 1
-        run.limit = draws.stops[run.draw, run.stop]
-        return False
-    write_outputs(code, draws, request.times, lanes, past, outcome.values, lane, np.inf)
-    return True
+    if now >= request.times[-1]:
+        write_outputs(code, draws, request.times, lanes, past, outcome.values, lane, np.inf)
+        return DONE
+    own = min(run.draw, len(draws.stops) - 1)
+    while draws.stops[own, run.stop] <= now:
+        run.stop += 1
+    run.limit = min(draws.stops[own, run.stop], run.echo)
+    return PENDING
 
 
 @inlined
@@ -177,9 +227,10 @@ def read_step(
 def finish(request: Request, lanes: Lanes, outcome: Outcome, lane: int, status: int, culprit: int) -> None:
     run = lanes.runs[lane]
     draw, run.draw = run.draw, -1
-    outcome.status[draw], outcome.culprit[draw] = status, culprit
+    outcome.status[draw] = DEEP if lanes.depth[lane] == RISEN else status
+    outcome.culprit[draw], outcome.depth[draw] = run.culprit if run.fault else culprit, lanes.depth[lane]
     outcome.steps[draw], outcome.reached[draw] = run.steps, run.t
-    for row in range(lanes.state.shape[0]):
+    for row in range(outcome.final.shape[1]):
         outcome.final[draw, row] = lanes.state[row, lane]
     for row in range(outcome.lowest.shape[1]):
         negative = is_negative(lanes, request, row, lane)

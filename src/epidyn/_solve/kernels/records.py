@@ -10,7 +10,22 @@ import numpy as np
 Array = Any
 """A NumPy array inside a kernel, where Numba does the typing."""
 
-PENDING, DONE, STIFF, HISTORY_FULL, STALLED, TOO_MANY_STEPS, INVALID = range(7)
+ROUNDING = 4 * 2.0**-52
+HUGE = 1e300
+NUDGE = 2.0**-46
+"""A time that is later by this share is clear of a switch's rounding."""
+
+PENDING, DONE, STIFF, HISTORY_FULL, STALLED, TOO_MANY_STEPS, INVALID, PILED_UP, TOO_MANY_STOPS, SLIDES, DEEP = range(11)
+"""How a run ended. With the last two it needs another variant of its program."""
+
+SIGN, STAIR, SURFACE, CURVED = range(4)
+"""A switch's role. A run can slide along the last two, which act on their level's first and second derivative."""
+CROSSING, SLIDING, LANDING = range(3)
+"""A switch's mode. One that is landing will slide from the apex of its swing."""
+SCAN, SETTLE = range(2)
+"""What the steering kernel is asked: to cut a step at its first crossing, or to name the next event at a stop."""
+NO_EVENT = 2**62
+SUNK, RISEN = 1, 2
 
 
 class Code(NamedTuple):
@@ -21,7 +36,9 @@ class Code(NamedTuple):
     tangent: int
     history: int
     outputs: int
-    jumps: Array
+    jumps: int
+    events: int
+    """How many the model has. Higher numbers are the solver's own."""
     timed: bool
     """Whether a rate depends on time itself."""
     compartments: int
@@ -30,10 +47,39 @@ class Code(NamedTuple):
     dense_rows: Array
     output_rows: Array
     """The row that each output is, or -1 where it must be computed."""
+    steering: int = 0
+    """The address of the steering kernel, if there are switches to watch."""
+    watch: int = 0
+    """The address of its `Watch`."""
+
+
+class Watch(NamedTuple):
+    """What only the steering kernel reads: a model's switches and conditions, then their state in each lane."""
+
+    rooms: int
+    levels: int
+    conditions: int
+    first_side: int
+    first_pin: int
+    can_slide: bool
+    retakes: bool
+    """Whether a crossing may be the crest of a pulse, which the step that passed it did not see."""
+    roles: Array
+    triggered: Array
+    """The number of the event that has each condition."""
+    allowances: Array = None
+    """[lane][switch]: how far on the wrong side a level began, after sliding or by rounding."""
+    were_true: Array = None
+    are_due: Array = None
+    fired_at: Array = None
+    echoes: Array = None
+    """[lane][echo][time, depth]: the stops that the lags make of events found during the run."""
+    samples: Array = None
+    residuals: Array = None
 
 
 class Draws(NamedTuple):
-    """One row for each run."""
+    """One row for each run. The last three may have one row for all."""
 
     constants: Array
     starts: Array
@@ -54,6 +100,7 @@ class Request(NamedTuple):
     stiff_steps: int
     """The explicit method hands a stiff run over when it expects more steps than this."""
     time_negatives: bool
+    watches_troughs: bool
     cancelled: Array
 
 
@@ -72,20 +119,26 @@ class Outcome(NamedTuple):
     lowest: Array
     """[draw][compartment]: the lowest value, where that is negative beyond the tolerance, else 0."""
     negative_at: Array
+    depth: Array
+    """[draw]: `SUNK` if a compartment fell out of the range of the arithmetic."""
+    log: Array
+    """[entry][time, event], of a single run. Its room may be less than their number, which is `logged[0]`."""
+    logged: Array
 
 
 RUN = np.dtype(
     [
         *((name, np.int64) for name in ("draw", "output", "stop", "event", "steps", "forced", "sweeps", "strikes")),
-        *((name, np.int64) for name in ("oldest", "newest")),
+        *((name, np.int64) for name in ("oldest", "newest", "fault", "culprit", "switch", "crossings", "repeats")),
+        *((name, np.float64) for name in ("now", "echo", "retake", "paced_at")),
         *((name, np.float64) for name in ("t", "step", "proposal", "reach", "limit", "shortest", "size", "change")),
-        *((name, np.bool_) for name in ("at_stop", "rejected", "overlaps")),
+        *((name, np.bool_) for name in ("at_stop", "rejected", "overlaps", "is_located", "has_arrived")),
     ],
     align=True,
 )
 """One run in progress. A step covers [t, reach], and `limit` is the next stop.
 
-The steps `oldest` to `newest` are kept as its history.
+The steps `oldest` to `newest` are kept as its history. At a stop, switches are read at the time `now`.
 """
 
 
@@ -101,6 +154,10 @@ class Lanes(NamedTuple):
     crossing: Array
     dormant: Array
     """[lane]: a row that has never reached this size is held to an absolute tolerance."""
+    sunk: Array
+    depth: Array
+    call: Array
+    """The lane, the task and an event's number: the steering kernel's arguments, of which the last is its answer."""
     curve: Array
     """[power][row][lane]: the step as a polynomial in its own fraction, from 0 to 1."""
     point: Array
@@ -145,11 +202,15 @@ def new_lanes(code: Code, draws: Draws, lanes: int, degree: int) -> Lanes:
         lowest=aligned(rows, lanes),
         crossing=aligned(rows, lanes),
         dormant=aligned(lanes),
+        sunk=aligned(rows, lanes),
+        depth=np.zeros(lanes, np.int64),
+        call=np.zeros(3, np.int64),
         curve=aligned(degree + 1, rows, lanes),
         point=np.zeros(rows),
         point_past=np.zeros(len(code.past_rows)),
-        point_clock=np.ones(2),
-        point_out=np.zeros(max(rows, len(code.output_rows))),
+        point_clock=np.ones(3),
+        # A switch has two constants and five readings, and an event may have a condition.
+        point_out=np.zeros(max(rows, len(code.output_rows), 3 * draws.constants.shape[1] + code.events + 1)),
     )
 
 
