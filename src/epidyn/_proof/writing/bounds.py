@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy
 
@@ -52,7 +52,10 @@ def _bound(step: Decay | Logistic, known: Eventual) -> Expr:
     return ZERO if known.bounds[name] == 0 else known.bounds[name] * step.weights[name]
 
 
-def steps(setting: Setting, system: System, chain: Sequence[Step]) -> Iterator[Line]:
+def steps(
+    setting: Setting, system: System, chain: Sequence[Step], named: Mapping[Expr, Expr] | None = None
+) -> Iterator[Line]:
+    """`named` are the totals that the text has already given a name and an equation."""
     known, bars_explained = first_bounds(system), False
     barriers: list[Barrier] = []
     for step in chain:
@@ -70,7 +73,7 @@ def steps(setting: Setting, system: System, chain: Sequence[Step]) -> Iterator[L
         elif isinstance(step, Comparison):
             yield from _comparison(step)
         else:
-            yield from _total(setting, system, step, known)
+            yield from _total(setting, system, step, known, named or {})
     yield from _barriers(barriers) if barriers else ()
 
 
@@ -82,19 +85,22 @@ def _has_bars(system: System, step: Step) -> bool:
 
 
 def _barriers(found: Sequence[Barrier]) -> Iterator[Line]:
-    yield sentence("In turn, each of the inequalities")
+    yield sentence("In turn, each of the inequalities" if len(found) > 1 else "The inequality")
     sides = display(*(Relation(weighted(b.weights), "≤" if b.is_ceiling else "≥", b.level) for b in found))
     yield sides
-    yield sentence(
-        "holds from some time on: wherever it fails and the earlier ones hold, the rate of its left side points back "
-        "to it, and stays away from zero."
-    )
+    earlier = " and the earlier ones hold" if len(found) > 1 else ""
+    yield sentence(f"holds from some time on: wherever it fails{earlier}, its left side moves back at a steady rate.")
 
 
-def _total(setting: Setting, system: System, step: Decay | Logistic, known: Eventual) -> Iterator[Line]:
+def _total(
+    setting: Setting, system: System, step: Decay | Logistic, known: Eventual, named: Mapping[Expr, Expr]
+) -> Iterator[Line]:
     total, bound = total_of(system, step), _bound(step, known)
-    name = symbol(setting.fresh("W", "U")) if not total.is_Symbol else total
-    yield sentence("By the equations, {} obeys", name if name == total else Relation(name, "=", total))
+    name = named.get(total) or (total if total.is_Symbol else symbol(setting.fresh("W", "U")))
+    if total in named:
+        yield sentence("Hence")
+    else:
+        yield sentence("By the equations, {} obeys", name if name == total else Relation(name, "=", total))
     if isinstance(step, Logistic):
         yield display(Relation(name, "≤", sympy.Mul(name, step.growth.xreplace({SIZE: name})), True))
         yield sentence(
@@ -120,8 +126,8 @@ def _comparison(step: Comparison) -> Iterator[Line]:
     yield (linear := display(*rows[:MOST_LINES]))
     if step.by_threshold:
         template = (
-            "As the bars approach their bounds, the matrix of {} tends to {}, or a diagonal block of it. Since {} is "
-            "non-negative and {} an M-matrix, it is stable when {} {}."
+            "As the bars approach their bounds, the matrix of {} tends to {} of the next-generation method, or to a "
+            "diagonal block of it. Since {} is non-negative and {} an M-matrix, it is stable when {} {}."
         )
         F, V = symbol("F"), symbol("V")
         yield sentence(template, linear, F - V, F, V, Relation(COMPUTED_R0, "<", ONE), Source.VAN_DEN_DRIESSCHE)

@@ -72,4 +72,9 @@ def _persistence(certificate: Convergence, found: Attracted) -> Iterator[Line]:
         Source.VAN_DEN_DRIESSCHE,
         Source.ZHAO,
     )
+    if certificate.reduction.is_limit:
+        yield sentence(
+            "By the same instability no positive solution of the model itself tends to the disease-free state, so its "
+            "limit set holds a point with infection."
+        )
     yield PARAGRAPH

@@ -104,6 +104,11 @@ def volterra(setting: Setting, system: System, certificate: Volterra, found: Der
         else sentence("Take")
     )
     yield display(Relation(function, "=", text.function(found)), *text.named_weights())
+    for term in (term for term in certificate.terms if system.states_in(term.coefficient)):
+        template = (
+            "The net inflow {} falls as {} rises, and at the equilibrium it equals the incidence, which is positive."
+        )
+        yield sentence(template, term.coefficient, symbol(term.target or ""))
     yield from volterra_derivative(system, function, found)
     is_exact = not (found.saturating or system.fractional)
     yield (change := display(Relation(function, "=" if is_exact else "≤", text.change(found), True)))

@@ -95,7 +95,9 @@ def total_equation(setting: Setting) -> Iterator[Line]:
 
 def boundedness(setting: Setting, system: System, steps: Sequence[Step], known: Eventual) -> Theorem:
     scope, model = setting.scope(None, known.started, system.rates), setting.field.model
-    lines = [*total_equation(setting), *bounds.steps(setting, system, steps)]
+    whole = list(total_equation(setting))
+    named = {sum_of(setting.system.rates): symbol(setting.fresh("N", "T"))} if whole else {}
+    lines = [*whole, *bounds.steps(setting, system, steps, named)]
     if system.region:
         lines.insert(0, sentence("No solution leaves the region {}.", bounds.sides(system)))
     if system.endless:
