@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sympy
 
-from epidyn._model.expressions import ONE, TIME, Call, Expr, Past, initial_name
+from epidyn._model.expressions import ONE, TIME, Call, Expr, Past, Power, initial_name
 from epidyn._model.functions import BY_NODE
 from epidyn._model.model import Model
 from epidyn._model.tables import Rows, Table
@@ -106,6 +106,8 @@ class Notation:
             for value, condition in reversed(node.args[:-1]):
                 text = self.call("if", [self.condition(condition), self(value), text])
             return text
+        if isinstance(node, Power):
+            return self.bracket(self.power(self._held(node.args[0], ATOM), node.args[1]))
         if isinstance(node, sympy.re | sympy.im):
             return self._held(node.args[0], ATOM) if isinstance(node, sympy.re) else "0"
         if isinstance(node, Table):

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from epidyn._model.expressions import Expr
+from epidyn._model.expressions import Expr, Power
 from epidyn._model.functions import BY_NODE, folded
 from epidyn._model.tables import Rows, Table
 
@@ -75,7 +75,7 @@ class Evaluator:
             return self._values[node.name]
         if node is sympy.true or node is sympy.false:
             return bool(node)
-        if not node.args:
+        if not node.args or isinstance(node, Power):
             return np.float64(as_float(node))
         if isinstance(node, sympy.Piecewise):
             result: Any = np.nan

@@ -27,6 +27,17 @@ class Call(sympy.Function):
     """`Call(f, x, y)` is the user's own f(x, y). It is only written: what is computed has the body instead."""
 
 
+class Power(sympy.Function):
+    """A positive rational to a rational power, which SymPy will not merge with another."""
+
+    nargs = 2
+    is_positive = True
+
+    def _eval_evalf(self, precision: int) -> Expr:
+        base, exponent = self.args
+        return sympy.exp(exponent * sympy.log(base), evaluate=False)._eval_evalf(precision)
+
+
 def symbol(name: str) -> Expr:
     # No assumptions, so that a user's own Symbol("beta") is the same object.
     return sympy.Symbol(name)

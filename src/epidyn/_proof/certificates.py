@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy
 
-from epidyn._model.expressions import symbol
+from epidyn._model.expressions import Power, symbol
 from epidyn._proof.checker.bounds import SIZE, Barrier, Comparison, Decay, Logistic
 from epidyn._proof.checker.convergence import Convergence
 from epidyn._proof.checker.persistence import Persistence
@@ -38,7 +38,7 @@ _RECORDS = {
     )
 }
 _OPERATIONS = {
-    kind.__name__: kind for kind in (sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.Min, sympy.Max)
+    kind.__name__: kind for kind in (sympy.Add, sympy.Mul, sympy.Pow, sympy.exp, sympy.log, sympy.Min, sympy.Max, Power)
 }
 _CONSTANTS = {"size": SIZE, "e": sympy.E, "pi": sympy.pi}
 _RATIONAL = re.compile(r"(-?[0-9]+)(?:/([1-9][0-9]*))?")

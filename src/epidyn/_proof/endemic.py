@@ -80,12 +80,10 @@ def endemic_finding(questions: Questions) -> Finding:
     steady, stability = _likeliest(survey)
     if refuted := _refutation(survey, steady):
         return refuted
-    if not questions.own():
-        return Finding(Verdict.UNDECIDED, NOT_SIGNED)
     search = Search(steady.state, questions.settings.own.fixed)
     if theorem := _for_all_values(questions, search) or _at_own_values(questions, search, stability):
         return Finding.proved(theorem)
-    return Finding(Verdict.UNDECIDED, what_was_tried(search.failures, stability))
+    return Finding(Verdict.UNDECIDED, what_was_tried(search.failures, stability) if questions.own() else NOT_SIGNED)
 
 
 def _for_all_values(questions: Questions, search: Search) -> Theorem | None:

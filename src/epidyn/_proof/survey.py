@@ -11,6 +11,7 @@ from epidyn._equilibria.search import SteadyState, find_equilibria, local_stabil
 from epidyn._errors import InputError
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import ZERO, Expr, initial_name, symbol
+from epidyn._proof.checker.powers import at_values
 from epidyn._proof.checker.threshold import Threshold
 from epidyn._proof.settings import Setting
 from epidyn._proof.writing.lines import Relation
@@ -77,8 +78,9 @@ class Survey:
         state = self._disease_free_formulas
         if not state.keys() >= self.field.mentioned.intersection(self.field.names) or not state:
             return None
-        new = {name: self.infection.new_infections(name).xreplace(setting.fixed) for name in self.infection.infected}
-        return Threshold({name: value.xreplace(setting.fixed) for name, value in state.items()}, new)
+        fix = at_values(setting.fixed)
+        new = {name: fix(self.infection.new_infections(name)) for name in self.infection.infected}
+        return Threshold({name: fix(value) for name, value in state.items()}, new)
 
     def infected_at(self, steady: SteadyState) -> list[Relation]:
         names = [name for name in self.infection.infected if name in steady.state][:_MOST_NAMED]

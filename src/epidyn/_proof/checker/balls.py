@@ -10,7 +10,7 @@ import flint
 import sympy
 
 from epidyn._limits import spend
-from epidyn._model.expressions import Expr, symbol
+from epidyn._model.expressions import Expr, Power, symbol
 from epidyn._proof.checker.polynomials import Rejected, require
 from epidyn._proof.checker.system import System, Values
 
@@ -31,6 +31,8 @@ def ball(node: Expr, values: Mapping[Expr, Ball]) -> Ball:
         return values[node]
     if node in (sympy.pi, sympy.E):
         return flint.arb.pi() if node is sympy.pi else flint.arb(1).exp()
+    if isinstance(node, Power):
+        return ball(node.args[0], values) ** ball(node.args[1], values)
     require(node.is_Add or node.is_Mul or node.is_Pow or node.func in _FUNCTIONS, "a rate is not smooth")
     parts = [ball(part, values) for part in node.args]
     if node.is_Add or node.is_Mul:

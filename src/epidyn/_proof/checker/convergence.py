@@ -17,6 +17,7 @@ from epidyn._proof.checker.monotone import Monotone, check_monotone
 from epidyn._proof.checker.persistence import Persistence, Persistent, check_persistence
 from epidyn._proof.checker.planar import Dulac, check_dulac
 from epidyn._proof.checker.polynomials import Rejected, require
+from epidyn._proof.checker.powers import at_values
 from epidyn._proof.checker.quadratic import Quadratic, check_quadratic
 from epidyn._proof.checker.reduction import Reduction, check_reduction, eliminated, start_conditions
 from epidyn._proof.checker.squares import Squares, check_squares
@@ -148,14 +149,15 @@ def check_endemic_exists(original: System, reduction: Reduction, persistence: Pe
 def check_premise(found: Attracted, attraction: Attraction, values: Mapping[Expr, Expr], guess: Values) -> None:
     """At these values of the parameters there is an equilibrium near the guess, of the kind that is assumed."""
     system = found.system.part(attraction.settled).face(absent_in(attraction))
-    solved = {total.members[0]: total.solved_for(total.members[0]).xreplace(values) for total in system.totals}
+    fix = at_values(values)
+    solved = {total.members[0]: fix(total.solved_for(total.members[0])) for total in system.totals}
     system = eliminated(without_memory(system), solved)
-    rates = {name: rate.xreplace(values) for name, rate in system.rates.items()}
+    rates = {name: fix(rate) for name, rate in system.rates.items()}
     system = replace(system, rates=rates, positive=frozenset(), conditions=(), region=(), totals=())
     box = enclose_equilibrium(system, guess)
     with flint.ctx.workprec(BITS):
         box |= {symbol(name): ball(value, box) for name, value in solved.items()}
         stars = {starred(variable.name): value for variable, value in box.items()}
         barriers = attraction.barriers.values() if isinstance(attraction, WithAbsent) else ()
-        margins = (*box.values(), *(ball(barrier.xreplace(values), stars) for barrier in barriers))
+        margins = (*box.values(), *(ball(fix(barrier), stars) for barrier in barriers))
         require(all(margin > 0 for margin in margins), "the model's own equilibrium is not of that kind")

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from typing import Protocol
+from typing import Any, Protocol
 
+import flint
 import sympy
 
 from epidyn._limits import spend
@@ -35,6 +36,8 @@ class Cover:
         self._powers: dict[tuple[Expr, Expr], Expr] = {}
         self.roots: dict[Expr, Expr] = {}
         """The unknowns that stand for square roots, each with its square."""
+        self.numbers: dict[Expr, Any] = {}
+        """The unknowns that stand for irrational numbers, each with a ball that holds it."""
 
     def __call__(self, node: Expr) -> Expr:
         if node.is_Symbol or node.is_Rational:
@@ -68,10 +71,15 @@ class Cover:
         return self._domain.new(False) - self._domain.new(False)
 
     def _number(self, node: Expr) -> Expr:
+        """A symbol for its size, which is known to many digits."""
         rounded = node.evalf(_DIGITS + 10)
         require(rounded.is_Number and rounded.is_finite, "a rate is not a real number")
         middle = sympy.Rational(rounded)
-        return self._domain.between(middle - abs(middle) / 10**_DIGITS, middle + abs(middle) / 10**_DIGITS)
+        require(abs(middle) > sympy.Rational(1, 10**300), "a number is too near zero to have a sign")
+        self.numbers[size := self._domain.new(True)] = flint.arb(flint.fmpq(abs(middle.p), middle.q)) * flint.arb(
+            1, 10.0**-_DIGITS
+        )
+        return size if middle > 0 else -size
 
     def _pieces(self, node: Expr) -> Expr:
         possible = []

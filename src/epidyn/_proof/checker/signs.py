@@ -6,9 +6,12 @@ coefficient. A sign is claimed only where the expression is defined.
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+import flint
 import sympy
 
 from epidyn._model.expressions import ONE, Expr
@@ -103,9 +106,20 @@ class Signs:
         return root is not None and is_short and self._has_sign_by_root(found, root, strictly)
 
     def _is_evident(self, found: Fraction, strictly: bool) -> bool:
-        if not (has_no_minus(found.top) and has_no_minus(found.bottom)):
+        if not (self._has_no_minus(found, found.top) and self._has_no_minus(found, found.bottom)):
             return False
         return not strictly or self.domain.one_is_positive(powers for powers, _ in found.monomials(found.top))
+
+    def _has_no_minus(self, found: Fraction, poly: Any) -> bool:
+        """Terms that differ only in irrational numbers are added up first, in ball arithmetic."""
+        numbers = self.cover.numbers
+        if has_no_minus(poly) or numbers.keys().isdisjoint(found.symbols):
+            return has_no_minus(poly)
+        sums: dict[frozenset[tuple[Expr, int]], Any] = defaultdict(int)
+        for powers, coefficient in found.monomials(poly):
+            size = math.prod(numbers[each] ** power for each, power in powers.items() if each in numbers)
+            sums[frozenset(pair for pair in powers.items() if pair[0] not in numbers)] += flint.arb(coefficient) * size
+        return all(total > 0 for total in sums.values())
 
     def _root_in(self, found: Fraction) -> Expr | None:
         """The outermost square root."""

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import sympy
 
-from epidyn._model.expressions import Expr, Past, rewriter, substituter
+from epidyn._model.expressions import Expr, Past, rewriter
+from epidyn._proof.checker.powers import at_values
 from epidyn._proof.checker.signs import Signs, fact_of
 from epidyn._proof.checker.system import System
 
 
 def specialised(written: System, values: Mapping[Expr, Expr], conditions: Sequence[Expr]) -> System:
     """With some parameters at these values, and each `if`, `min` and lag resolved that the conditions settle."""
-    fix = substituter(values)
+    fix = at_values(values)
     assumed = tuple(fixed for condition in conditions if (fixed := fix(condition)) is not sympy.true)
     setting = replace(written, positive=written.positive - values.keys(), conditions=assumed, region=(), jumps=())
     signs = Signs(setting.positive, setting.parameter_facts)

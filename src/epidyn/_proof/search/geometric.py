@@ -16,7 +16,7 @@ from epidyn._proof.checker.compound import Compound, Groups, measure_terms, seco
 from epidyn._proof.checker.monotone import Monotone
 from epidyn._proof.checker.planar import Dulac, divergence
 from epidyn._proof.checker.polynomials import Rejected
-from epidyn._proof.checker.system import System, with_always
+from epidyn._proof.checker.system import System, slope, with_always
 from epidyn._proof.checker.uniqueness import check_determinant
 from epidyn._proof.checker.well_posed import check_differentiable
 from epidyn._proof.search.barriers import scattered_states
@@ -32,7 +32,7 @@ def monotone_candidates(setting: Setting, system: System, infected: tuple[str, .
     """Where no compartment is left that has an inflow, or grows by itself, without infection."""
     zeros = dict.fromkeys(system.rates, ZERO)
     growth = (
-        with_always(system.rates[name].diff(symbol(name)), zeros) for name in system.rates if name not in infected
+        with_always(slope(system.rates[name], symbol(name)), zeros) for name in system.rates if name not in infected
     )
     if all(with_always(rate, zeros) == 0 for rate in system.rates.values()) and all(
         setting.number(g) < 0 for g in growth
