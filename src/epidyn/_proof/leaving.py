@@ -52,19 +52,23 @@ def way_out(settings: Settings, run: str) -> Finding | None:
 
 
 def _points_on(setting: Setting, side: Expr) -> Iterator[Point]:
-    """States at which one side of the region is zero. None is larger than the model's own, and so out of its range."""
+    """States at which one side of the region is zero. No value is beyond the range of the model's own."""
     system = setting.system
     with contextlib.suppress(Rejected):
         if side.is_Symbol and system.signs.is_nonnegative(boundary_rate(system, side.name)):
             return
     held = system.states_in(sympy.Tuple(system.change_of(side), side, *(f.expression for f in system.region_facts)))
     constants = {symbol(each.name): each.value for each in setting.field.model.parameters if each.value >= 0}
+    largest = sympy.Rational(f"{max(setting.field.typical.values()) / 2:.1g}")
     for solved in sorted(system.states_in(side), key=str):
         others = sorted(held - {solved}, key=str)
         sizes = [sympy.Rational(f"{setting.number(quantity):.3g}") for quantity in others]
         only_past = [int(isinstance(quantity, Past)) for quantity in others]
-        for shares in (only_past, *itertools.islice(itertools.product((1, 0), repeat=len(others)), _MOST_CORNERS)):
-            chosen = {quantity: size * share for quantity, size, share in zip(others, sizes, shares, strict=True)}
+        corners = (only_past, *itertools.islice(itertools.product((1, 0), repeat=len(others)), _MOST_CORNERS))
+        for chosen_sizes, shares in itertools.product((sizes, [largest] * len(others)), corners):
+            chosen = {
+                quantity: size * share for quantity, size, share in zip(others, chosen_sizes, shares, strict=True)
+            }
             value = -side.xreplace({**chosen, solved: ZERO}) / side.diff(solved)
             yield {**constants, TIME: ZERO, solved: value, **chosen}
 

@@ -193,6 +193,7 @@ def _survives_jumps(system: System, names: list[str]) -> bool:
 
 
 def boundary_rate(system: System, name: str) -> Expr:
+    """When the compartment is empty, and with it whatever the region keeps below it."""
     return with_present(system.rates[name], dict.fromkeys(_kept_below(system, [name]), ZERO))
 
 

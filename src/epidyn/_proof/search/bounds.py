@@ -143,6 +143,15 @@ def _decays(setting: Setting, system: System, members: Sequence[str]) -> Iterato
         yield _decay(setting, system, programmed, {})
 
 
+def _contact_pairs(setting: Setting, system: System, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """A source and its target, for when the contact also uses up a third, as it does a virus."""
+    terms = {name: terms_of(system, system.at_rest(system.rates[name])) for name in names[:_MOST_SINGLES]}
+    for source, target in itertools.permutations(terms, 2):
+        shared = (shape for shape in terms[source].keys() & terms[target].keys() if len(system.states_in(shape)) > 1)
+        if any(setting.number(terms[source][shape]) < 0 < setting.number(terms[target][shape]) for shape in shared):
+            yield source, target
+
+
 def bounding_chain(setting: Setting, system: System, from_own_start: bool = False) -> Chain:
     """As many bounds as can be found: population by population, then of all together, then one by one.
 
@@ -151,7 +160,14 @@ def bounding_chain(setting: Setting, system: System, from_own_start: bool = Fals
     chain, groups = Chain(system), populations(system)
     while left := tuple(name for name in system.rates if name not in chain.known.bounds):
         singles = [(name,) for name in left] if len(left) <= _MOST_SINGLES else []
-        candidates = dict.fromkeys([*(group for group in groups if set(group) & set(left)), left, *singles])
+        candidates = dict.fromkeys(
+            [
+                *(group for group in groups if set(group) & set(left)),
+                left,
+                *singles,
+                *_contact_pairs(setting, system, left),
+            ]
+        )
         steps = (step for members in candidates for step in _decays(setting, system, members))
         if from_own_start:
             steps = (replace(step, start=with_present(weighted(step.weights), system.initial)) for step in steps)
