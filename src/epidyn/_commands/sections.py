@@ -35,7 +35,7 @@ from epidyn._present.views import (
 )
 from epidyn._present.views import bifurcation as bifurcation_view
 from epidyn._present.views import portrait as portrait_view
-from epidyn._proof.prove import prove
+from epidyn._proof.prove import Proofs, prove
 from epidyn._results import Notice
 from epidyn._sensitivity.sensitivity import Sensitivity
 from epidyn._sensitivity.sensitivity import sensitivity as find_sensitivity
@@ -86,48 +86,61 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.parameters else None
     page.note(found, analysis.findings)
     page.note(proved, proofs.findings)
+    page.section("The model", show(model), description.blocks)
+    references = _add_theory(page, found, proved, elasticities)
+    if elasticities is not None:
+        page.note(elasticities, sensitivity.findings)
+        page.section("Sensitivity", elasticities, lambda _: _sensitivity(page, elasticities))
+    _add_simulation(page)
+    if fitted:
+        _add_fit(page, fitted)
+    if model.claims:
+        judged = page.attempt("The claims", lambda: check(model))
+        page.note(judged, checks.findings)
+        page.section("Claims", judged, checks.blocks)
+    if references:
+        page.section("References", references, list)
+    return page
+
+
+def _add_theory(
+    page: Draft,
+    found: Analysis | EpidynError,
+    proved: Proofs | EpidynError,
+    elasticities: Sensitivity | EpidynError | None,
+) -> list[Block]:
+    """The sections from well-posedness to bifurcation. Returns the works that they cite."""
     well_posedness, global_stability, references = (
         ([], [], []) if isinstance(proved, EpidynError) else proofs.sections(proved)
     )
-    page.section("The model", show(model), description.blocks)
+    page.certificate = None if isinstance(proved, EpidynError) else proved._certificate()
     page.section("Well-posedness", proved, lambda _: well_posedness)
-    page.section(
-        "The basic reproduction number",
-        found,
-        functools.partial(reproduction_number.blocks, with_elasticities=not isinstance(elasticities, Sensitivity)),
-    )
+    r0 = functools.partial(reproduction_number.blocks, with_elasticities=not isinstance(elasticities, Sensitivity))
+    page.section("The basic reproduction number", found, r0)
     if isinstance(found, Analysis):
         page.section("Equilibria and local stability", found, analysis.equilibria)
         page.section("Global stability", proved, lambda _: global_stability)
         page.section("Bifurcation", found, lambda _: _dynamics(page, found, elasticities))
-    if elasticities is not None:
-        page.note(elasticities, sensitivity.findings)
-        page.section("Sensitivity", elasticities, lambda _: _sensitivity(page, elasticities))
-    run = page.attempt("The simulation", lambda: simulate_as_rates(model))
+    return references
+
+
+def _add_simulation(page: Draft) -> None:
+    run = page.attempt("The simulation", lambda: simulate_as_rates(page.model))
     page.section("Simulation", run, lambda _: _simulation(page, run))
     if isinstance(run, EpidynError):
         page.findings.append(run.message)
     else:
         page.findings += [notice.message for notice in run.warnings if notice.code == "negative"][:1]
-    if fitted:
-        page.warnings += (
-            fitted.warnings if isinstance(fitted, Fit) else [Notice("section-missing", f"The fit: {fitted.message}")]
-        )
-        page.note(fitted, fit.findings)
-        page.section(
-            "The fit to the data" if getattr(fitted, "estimates", True) else "The model and its data",
-            fitted,
-            fit.blocks,
-        )
-    if model.claims:
-        judged = page.attempt("The claims", lambda: check(model))
-        page.note(judged, checks.findings)
-        page.section("Claims", judged, checks.blocks)
-    if not isinstance(proved, EpidynError):
-        page.certificate = proved._certificate()
-    if references:
-        page.section("References", references, list)
-    return page
+
+
+def _add_fit(page: Draft, fitted: Fit | EpidynError) -> None:
+    if isinstance(fitted, Fit):
+        page.warnings += fitted.warnings
+    else:
+        page.warnings.append(Notice("section-missing", f"The fit: {fitted.message}"))
+    page.note(fitted, fit.findings)
+    title = "The model and its data" if isinstance(fitted, Fit) and not fitted.estimates else "The fit to the data"
+    page.section(title, fitted, fit.blocks)
 
 
 def _simulation(page: Draft, run: Any) -> Iterator[Block]:
