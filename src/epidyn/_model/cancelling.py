@@ -75,16 +75,20 @@ def cancelled(terms: Sum, multiplied_out: Callable[[Expr], Sum]) -> Sum:
     totals = [total for total, uses in Counter(divisors).items() if uses >= len(total.args)]
     if not totals or len(terms) > _MOST_CANCELLED:
         return terms
-    # Terms that differ by a parameter of no denominator have nothing to do with one another.
+    parts, result = {total: multiplied_out(total) for total in totals}, dict[Expr, Expr]()
+    for group in _related(terms, totals):
+        add_to(result, _shortest(group, parts))
+    return result if len(result) < len(terms) else terms
+
+
+def _related(terms: Sum, totals: list[Expr]) -> list[Sum]:
+    """Terms that differ by a parameter of no denominator have nothing to do with one another."""
     shared = {name for total in totals for name in total.free_symbols}
     groups: dict[Expr, Sum] = {}
     for product, weight in terms.items():
         apart = [factor for factor in sympy.Mul.make_args(product) if not factor.free_symbols & shared]
         groups.setdefault(sympy.Mul(*apart), {})[product] = weight
-    parts, result = {total: multiplied_out(total) for total in totals}, dict[Expr, Expr]()
-    for group in groups.values():
-        add_to(result, _shortest(group, parts))
-    return result if len(result) < len(terms) else terms
+    return list(groups.values())
 
 
 def _shortest(terms: Sum, parts: dict[Expr, Sum]) -> Sum:

@@ -73,20 +73,31 @@ def _points_on(setting: Setting, side: Expr) -> Iterator[Point]:
             yield {**constants, TIME: ZERO, solved: value, **chosen}
 
 
-def _refutation(setting: Setting, side: Expr, point: Point, run: str) -> Finding:
-    system, model = setting.system, setting.field.model
-    states = {quantity: value for quantity, value in point.items() if system.states_in(quantity)}
+def _endless_outflow(setting: Setting, compartment: Expr) -> list[Expr]:
+    """The losses that go on when the compartment is empty."""
+    rate = boundary_rate(setting.system, compartment.name)
+    terms = (coefficient * shape for shape, coefficient in terms_of(setting.system, rate).items())
+    return [-term for term in terms if setting.number(term) < 0] or [-rate]
+
+
+def _reason(setting: Setting, side: Expr, states: Point, run: str) -> str:
+    model, ending = setting.field.model, ". {}" if run else "{}"
     where = [Relation(quantity, "=", value) for quantity, value in states.items()]
-    is_lagged, ending = any(quantity.has(Past) and value for quantity, value in states.items()), ". {}" if run else "{}"
-    if side.is_Symbol:
-        rate = boundary_rate(system, side.name)
-        losses = [-c * shape for shape, c in terms_of(system, rate).items() if setting.number(c * shape) < 0] or [-rate]
-        opening = f"the {'lagged ' * any(loss.has(Past) for loss in losses)}outflow {{}} goes on when {{}} is empty"
-        reason = worded(model, opening + ": its rate is negative at {}" + ending, losses, side, where, run)
-    else:
-        template = "a run leaves the region {} at {}" + ending
-        reason = worded(model, template, Condition(at_least_zero(side)), where, run)
-    start = Fixed((initial_name(q.name), float(value)) for q, value in states.items() if q.is_Symbol)
+    if not side.is_Symbol:
+        return worded(model, "a run leaves the region {} at {}" + ending, Condition(at_least_zero(side)), where, run)
+    losses = _endless_outflow(setting, side)
+    outflow = "the lagged outflow" if any(loss.has(Past) for loss in losses) else "the outflow"
+    template = outflow + " {} goes on when {} is empty: its rate is negative at {}" + ending
+    return worded(model, template, losses, side, where, run)
+
+
+def _refutation(setting: Setting, side: Expr, point: Point, run: str) -> Finding:
+    states = {quantity: value for quantity, value in point.items() if setting.system.states_in(quantity)}
+    reason = _reason(setting, side, states, run)
     if run:
         return Finding(Verdict.REFUTED, reason, Fixed())
-    return Finding(Verdict.REFUTED, reason, None if is_lagged else start)
+    if any(quantity.has(Past) and value for quantity, value in states.items()):
+        # No option sets a history.
+        return Finding(Verdict.REFUTED, reason)
+    start = Fixed((initial_name(q.name), float(value)) for q, value in states.items() if q.is_Symbol)
+    return Finding(Verdict.REFUTED, reason, start)

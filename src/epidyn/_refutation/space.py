@@ -94,17 +94,24 @@ class Space:
 
 def _one_signed(model: Model) -> Iterator[Expr]:
     """Differences whose sign must not turn: what is left of 1, a divisor, and the rate of a flow from elsewhere."""
-    equations, states = model.equations, [symbol(name) for name in model.names]
+    equations = model.equations
     rates = {name: rate.replace(Past, lambda now, _: now) for name, rate in equations.rates.items()}
-    found = remainders_of_one(rates.values())
-    found += [node.base for node in nodes(rates.values()) if node.is_Pow and node.exp.is_negative]
-    splitter = TermSplitter(states)
-    for name, rate in rates.items():
-        by_shape = splitter.by_shape(rate).items()
-        found += [summed(parts) for shape, parts in by_shape if symbol(name) not in sympy.Mul.make_args(shape)]
-    for each in found:
-        if each.is_Add and not equations.varies(each) and len({t.could_extract_minus_sign() for t in each.args}) > 1:
+    divisors = [node.base for node in nodes(rates.values()) if node.is_Pow and node.exp.is_negative]
+    for each in (*remainders_of_one(rates.values()), *divisors, *_rates_from_elsewhere(rates)):
+        if _is_a_difference(each) and not equations.varies(each):
             yield each
+
+
+def _rates_from_elsewhere(rates: Mapping[str, Expr]) -> Iterator[Expr]:
+    splitter = TermSplitter(map(symbol, rates))
+    for name, rate in rates.items():
+        for shape, parts in splitter.by_shape(rate).items():
+            if symbol(name) not in sympy.Mul.make_args(shape):
+                yield summed(parts)
+
+
+def _is_a_difference(expression: Expr) -> bool:
+    return bool(expression.is_Add) and len({term.could_extract_minus_sign() for term in expression.args}) > 1
 
 
 def slack(relations: Sequence[Expr], values: Mapping[str, Any]) -> Any:

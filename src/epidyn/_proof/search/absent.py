@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.optimize import linprog
 
 from epidyn._algebra.budget import GaveUp
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import ZERO, symbol
+from epidyn._model.expressions import ZERO, Expr, symbol
 from epidyn._proof.checker.absent import WithAbsent, added_change
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.checker.system import System, starred
@@ -39,20 +40,22 @@ def _with_weights(system: System, present: Volterra, absent: Sequence[str], eval
     unknowns = [sympy.Dummy() for _ in absent]
     terms = terms_of(system, added_change(system, present, dict(zip(absent, unknowns, strict=True))))
     rows = {shape: [c.xreplace(dict.fromkeys(unknowns, ZERO)), *map(c.diff, unknowns)] for shape, c in terms.items()}
-    table = np.array([[evaluate(entry) for entry in row] for row in rows.values()], float)
-    bounds = [(1, 1), *[(0, None)] * len(absent)]
-    found = (
-        linprog(np.ones(len(bounds)), table, np.zeros(len(rows)), bounds=bounds) if np.isfinite(table).all() else None
-    )
-    if found is None or not found.success:
+    solved = solved_weights(_tight_rows(list(rows.values()), len(absent), evaluate), [0], 1 + len(absent), evaluate)
+    barriers = {}
+    for name in absent:
+        left = sympy.Add(*map(sympy.Mul, rows.get(symbol(name), ()), solved))
+        if (barrier := tidied(-left, evaluate)) != 0:
+            barriers[name] = barrier
+    return WithAbsent(present, dict(zip(absent, solved[1:], strict=True)), barriers)
+
+
+def _tight_rows(rows: Sequence[list[Expr]], count: int, evaluate: Evaluator) -> list[list[Expr]]:
+    """Those that are zero at the largest weights that leave none positive. Their first entry has the weight 1."""
+    table = np.array([list(map(evaluate, row)) for row in rows], float)
+    bounds, costs, zeros = [(1, 1), *[(0, None)] * count], np.ones(1 + count), np.zeros(len(rows))
+    if not np.isfinite(table).all() or not (least := linprog(costs, table, zeros, bounds=bounds)).success:
         raise GaveUp("no linear terms keep the absent compartments from raising L")
-    largest = linprog(-np.ones(len(bounds)), table, np.zeros(len(rows)), bounds=bounds)
-    weights = largest.x if largest.success else found.x
+    largest = linprog(-costs, table, zeros, bounds=bounds)
+    weights = largest.x if largest.success else least.x
     is_tight = np.abs(table @ weights) <= 1e-7 * (np.abs(table) @ weights)
-    tight = [row for row, flag in zip(rows.values(), is_tight, strict=True) if flag]
-    solved = solved_weights(tight, [0], len(bounds), evaluate)
-    left = {shape: sympy.Add(*(a * b for a, b in zip(row, solved, strict=True))) for shape, row in rows.items()}
-    barriers = {name: tidied(-left.get(symbol(name), ZERO), evaluate) for name in absent}
-    return WithAbsent(
-        present, dict(zip(absent, solved[1:], strict=True)), {n: b for n, b in barriers.items() if b != 0}
-    )
+    return list(itertools.compress(rows, is_tight))

@@ -114,10 +114,19 @@ def _extinguish(setting: Setting, chain: Chain, threshold: Threshold, premise: P
     for _ in groups:
         drain(setting, chain, others, state)
         waiting = [group for group in groups if all(chain.known.bounds.get(name) != 0 for name in group)]
-        plain = (step for group in waiting for step in _emptying(setting, chain, group, state))
-        assumed = (step for group in waiting for step in _by_threshold(setting, chain, group, threshold, premise))
-        if not (chain.add_first(plain if premise is None else ()) or chain.add_first(assumed)):
+        if not chain.add_first(_ways_to_empty(setting, chain, waiting, threshold, premise)):
             break
+
+
+def _ways_to_empty(
+    setting: Setting, chain: Chain, groups: Sequence[Sequence[str]], threshold: Threshold, premise: Premise | None
+) -> Iterator[Comparison]:
+    """Those that need no word of R0 come first, unless the theorem assumes one anyway."""
+    if premise is None:
+        for group in groups:
+            yield from _emptying(setting, chain, group, threshold.state)
+    for group in groups:
+        yield from _by_threshold(setting, chain, group, threshold, premise)
 
 
 def _weighted_infection(setting: Setting, chain: Chain, names: Sequence[str]) -> Iterator[Decay]:

@@ -48,22 +48,25 @@ def _bases(block: Block, matrix: Array, least: float) -> Iterator[Whole]:
 
 
 def _exact_mean(mean: Mean, weights: dict[Exponents, float]) -> Whole:
-    """The heaviest independent members get the weights that make the centre exactly the mean."""
+    """A member whose exact weight would be negative is dropped."""
     while len(weights) > 1:
-        members = sorted(weights, key=weights.__getitem__, reverse=True)
-        steps = flint.fmpz_mat([[member[k] - central for member in members] for k, central in enumerate(mean.centre)])
-        reduced, divisor, rank = steps.rref()
-        leading = [next(k for k in range(len(members)) if reduced[row, k]) for row in range(rank)]
-        free = {
-            k: round(weights[member] * _ROOT**2 / abs(int(divisor)))
-            for k, member in enumerate(members)
-            if k not in leading
-        }
-        sign = 1 if divisor > 0 else -1
-        whole = {members[k]: abs(int(divisor)) * count for k, count in free.items()}
-        for row, k in enumerate(leading):
-            whole[members[k]] = -sign * sum(int(reduced[row, other]) * count for other, count in free.items())
+        whole = _balanced(mean.centre, weights)
         if min(whole.values()) >= 0:
-            return (*(pair for pair in whole.items() if pair[1]), (mean.centre, -sum(whole.values()))) if free else ()
+            members = tuple((member, weight) for member, weight in whole.items() if weight)
+            return (*members, (mean.centre, -sum(whole.values()))) if members else ()
         weights = {member: weight for member, weight in weights.items() if whole[member] >= 0}
     return ()
+
+
+def _balanced(centre: Exponents, weights: dict[Exponents, float]) -> dict[Exponents, int]:
+    """The heaviest independent members get the weights that make the centre exactly the mean. The rest are rounded."""
+    members = sorted(weights, key=weights.__getitem__, reverse=True)
+    steps = flint.fmpz_mat([[member[k] - central for member in members] for k, central in enumerate(centre)])
+    reduced, divisor, rank = steps.rref()
+    size, sign = abs(int(divisor)), 1 if divisor > 0 else -1
+    leading = [next(k for k in range(len(members)) if reduced[row, k]) for row in range(rank)]
+    free = {k: round(weights[member] * _ROOT**2 / size) for k, member in enumerate(members) if k not in leading}
+    whole = {members[k]: size * count for k, count in free.items()}
+    for row, k in enumerate(leading):
+        whole[members[k]] = -sign * sum(int(reduced[row, other]) * count for other, count in free.items())
+    return whole

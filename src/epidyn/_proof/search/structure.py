@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -38,21 +39,27 @@ def tidied(expression: Expr, number: Callable[[Expr], float] = lambda _: 1.0) ->
         return expression
 
 
-def populations(system: System) -> list[tuple[str, ...]]:
-    """The sets of compartments that pass their members to one another."""
-    splitter, graph = splitter_for(system), networkx.Graph()
+def _weights_of_flows(system: System) -> dict[tuple[Expr, Expr], dict[str, Expr]]:
+    """For each flow, by its shape and its coefficient: how much of it each compartment gains."""
+    splitter = splitter_for(system)
     flows: dict[tuple[Expr, Expr], dict[str, Expr]] = defaultdict(dict)
     for name, rate in system.rates.items():
-        graph.add_node(name)
         for shape, coefficient in splitter.by_shape(system.at_rest(rate)).items():
             for product, weight in coefficient.items() if shape != ONE else ():
                 # A linear flow is known by its coefficient too, since shedding has the shape of dying.
                 flows[shape, product if shape.is_Symbol else ONE][name] = weight
-    for (shape, _), weights in flows.items():
+    return flows
+
+
+def populations(system: System) -> list[tuple[str, ...]]:
+    """The sets of compartments that pass their members to one another."""
+    names = list(system.rates)
+    graph = networkx.empty_graph(names)
+    for (shape, _), weights in _weights_of_flows(system).items():
         losing = [name for name, weight in weights.items() if weight < 0]
-        graph.add_edges_from((a, b) for a in _receiving(weights, shape.is_Symbol) for b in losing)
-    groups = (tuple(name for name in system.rates if name in group) for group in networkx.connected_components(graph))
-    return sorted(groups, key=lambda group: list(system.rates).index(group[0]))
+        graph.add_edges_from(itertools.product(_receiving(weights, shape.is_Symbol), losing))
+    groups = (tuple(sorted(group, key=names.index)) for group in networkx.connected_components(graph))
+    return sorted(groups, key=lambda group: names.index(group[0]))
 
 
 def _receiving(weights: Values, is_linear: bool) -> list[str]:

@@ -61,30 +61,37 @@ def _flow(number: int) -> Expr:
     return symbol(f"flow {number}")
 
 
-def with_integrals(setting: Setting, system: System, infected: tuple[str, ...]) -> Volterra:
-    """Each incidence f(S, I) as f(S, I*) times a factor in I, and all else that S gains and loses as one inflow."""
-    transfers = _transfers(setting, system, system.rates)
-    contacts = [each for each in transfers if len(system.names_in(each.shape)) > 1]
+def _scales(system: System, contacts: Iterable[Transfer], infected: tuple[str, ...]) -> dict[str, Expr]:
+    """For each susceptible compartment in which an incidence is not linear, f(S, I*)."""
     curved = [(each.source, each.shape) for each in contacts if each.source and _is_curved(each.shape, each.source)]
     scales = {name: _split(system, shape, name)[0] for name, shape in curved if name not in infected}
     if not scales:
         raise GaveUp("every incidence is linear in the susceptible")
+    return scales
+
+
+def with_integrals(setting: Setting, system: System, infected: tuple[str, ...]) -> Volterra:
+    """Each incidence f(S, I) as f(S, I*) times a factor in I, and all else that S gains and loses as one inflow."""
+    transfers = _transfers(setting, system, system.rates)
+    contacts = [each for each in transfers if len(system.names_in(each.shape)) > 1]
+    scales = _scales(system, contacts, infected)
     terms: list[Term] = []
     inflows: dict[str, Expr] = dict.fromkeys(scales, sympy.S.Zero)
     drivers: dict[Expr, Expr] = {}
     for each in transfers:
-        held = system.names_in(each.shape)
-        hosts = held.intersection(scales) or {each.target or ""}.intersection(scales)
+        hosts = system.names_in(each.shape).intersection(scales) or {each.target or ""}.intersection(scales)
         if hosts and each in contacts:
             scale, response, driver = _split(system, each.shape, hosts.pop())
-            drivers |= {response: driver} if len(system.states_in(response)) > 1 else {}
+            if len(system.states_in(response)) > 1:
+                drivers[response] = driver
             terms.append(Term(each.source, each.target, each.coefficient, (scale, response), _flow(len(terms))))
         elif hosts and None in (each.source, each.target):
             inflows[hosts.pop()] += each.rate if each.target else -each.rate
         else:
             factors = _factors(_by_quantity(system, each.shape))
             terms.append(Term(each.source, each.target, each.coefficient, factors, _flow(len(terms))))
-    terms += [Term(None, name, inflow, (), _flow(len(terms) + k)) for k, (name, inflow) in enumerate(inflows.items())]
+    for name, inflow in inflows.items():
+        terms.append(Term(None, name, inflow, (), _flow(len(terms))))
     return Volterra(tuple(terms), dict.fromkeys(system.rates, ONE), scales, drivers)
 
 

@@ -133,7 +133,11 @@ def _at_rest(setting: Setting, system: System, uppers: Values, bounds: Values) -
     if all(value == 0 for value in inputs):
         return dict.fromkeys(uppers, ZERO)
     slopes = [[-rate.diff(symbol(name)) for name in uppers] for rate in rates]
-    ring = Ring((), [*inputs, *(entry for row in slopes for entry in row)], Budget(4e5))
-    solved = matrices.solve([list(map(ring.quotient, row)) for row in slopes], [[ring.quotient(v)] for v in inputs])
+    return dict(zip(uppers, _solution(setting, slopes, inputs), strict=True))
+
+
+def _solution(setting: Setting, matrix: Sequence[Sequence[Expr]], right: Sequence[Expr]) -> list[Expr]:
+    ring = Ring((), [*right, *(entry for row in matrix for entry in row)], Budget(4e5))
+    solved = matrices.solve([list(map(ring.quotient, row)) for row in matrix], [[ring.quotient(v)] for v in right])
     tidy = Tidier(ring, setting.number)
-    return {name: tidy(row[0]) for name, row in zip(uppers, solved, strict=True)}
+    return [tidy(row[0]) for row in solved]
