@@ -29,6 +29,7 @@ from epidyn._proof.search.geometric import compound_candidates
 GENERAL = "all positive parameter values"
 STRAINS = "L=1; mu=0.1; a=0.05; b=0.03; g=0.1; h=0.2; S(0)=9; X(0)=1; Y(0)=1; S' = L - mu*S - a*S*X - b*S*Y; X' = a*S*X - (g + mu)*X; Y' = b*S*Y - (h + mu)*Y"
 SEIS = "L=10; mu=0.02; g=0.1; s=0.2; b=0.001; p=0.3; S(0)=490; E(0)=0; I(0)=10; S' = L - mu*S - b*S*I; E' = b*S*I - (s + mu)*E; I' = s*E - (g + mu)*I"
+CLOSED_SEIRS = "b=0.5; s=0.2; g=0.1; w=0.01; S(0)=990; E(0)=0; I(0)=10; R(0)=0; N = S + E + I + R; S -> E: b*S*I/N; E -> I: s*E; I -> R: g*I; R -> S: w*R"
 x, y = sympy.symbols("x y")
 
 
@@ -58,8 +59,9 @@ def finding(made, subject=Conclusion.ENDEMIC_GLOBAL):
         ),
         (epidyn.load("host-vector"), "the compound matrix", "these values, from starts with Sh + Ih + Rh = 10000"),
         (FAMILIES["SEIRS"] + "; order: 0.9", "a semidefinite search", "these values"),
+        (CLOSED_SEIRS, "a semidefinite search", "these values, from starts with S + E + I + R = 1000"),
     ],
-    ids=["Beddington", "power", "strains", "non-monotone", "monotone", "host-vector", "Caputo SEIRS"],
+    ids=["Beddington", "power", "strains", "non-monotone", "monotone", "host-vector", "Caputo SEIRS", "closed SEIRS"],
 )
 def test_each_method_proves_its_kind_of_model(text, method, scope):
     found = finding(text)

@@ -248,16 +248,26 @@ def _barrier(system: System, known: Eventual, step: Barrier) -> Eventual:
     total, level = weighted(step.weights), at_limits(system, step.level, {})
     require(all(map(system.signs.is_positive, (level, at_limits(system, step.speed, {})))), "a barrier is not positive")
     margin = level - total if step.is_ceiling else total - level
-    # The facts of the parameters come first, as everywhere, since those of the state may hold parameters.
-    beyond = Signs(system.positive, (*system.parameter_facts, Fact(-margin), *system.region_facts))
+    change = system.change_of(total)
     if step.is_ceiling:
-        require(beyond.is_nonnegative(-system.change_of(total) - step.speed), "the total may stay above its ceiling")
+        require(_holds_beyond(system, margin, -change - step.speed), "the total may stay above its ceiling")
         return replace(known.with_total(step.weights, level), margins=(*known.margins, margin))
-    if beyond.is_nonnegative(system.change_of(total) - step.speed):
+    if _holds_beyond(system, margin, change - step.speed):
         return replace(known, margins=(margin, *known.margins))
-    grows = not system.fractional and beyond.is_nonnegative(system.change_of(total) - step.speed * total)
+    grows = not system.fractional and _holds_beyond(system, margin, change - step.speed * total)
     require(grows, "the total may stay below its floor")
     return replace(known, margins=(margin, *known.margins), started=(*known.started, total > 0))
+
+
+def _holds_beyond(system: System, margin: Expr, expression: Expr) -> bool:
+    """That it is non-negative in the part of the region where the margin is not positive.
+
+    A fact may be forgotten for the sake of an earlier one, so each side of the region is also tried first. The facts of
+    the parameters precede all, since those of the state may hold parameters.
+    """
+    beyond = Fact(-margin)
+    orders = [(beyond, *system.region_facts), *((side, beyond) for side in system.region_facts)]
+    return any(Signs(system.positive, (*system.parameter_facts, *each)).is_nonnegative(expression) for each in orders)
 
 
 def linear_part(system: System, rates: Values) -> Matrix:

@@ -75,7 +75,8 @@ class Domain:
 
     def _solve(self, plus: list[Expr], minus: list[Expr], slack: Expr) -> None:
         larger, smaller = sympy.Add(*plus), sympy.Add(*minus) + slack
-        is_positive = self._is_positive(larger) or self._is_positive(smaller)
+        # The two are equal, so each is positive if their sum is.
+        is_positive = self._is_positive(larger + smaller)
         lowered, raised = self._own_symbols(minus, plus), self._own_symbols(plus, minus)
         if lowered and is_positive:
             self._substitutions.append({x: x * larger / smaller for x in lowered})

@@ -20,6 +20,7 @@ from epidyn._proof.settings import Setting
 _LOOSENINGS = (1.002, 1.02, 1.1, 1.5, 3.0)
 _LEAST_DEPTH = {False: 1e-6, True: 1e-3}
 _HALVINGS = 9
+_TILTS = (0.5, 0.1, 0.02)
 
 
 def short(value: float, digits: int = 4) -> Expr:
@@ -57,9 +58,28 @@ def add_tighter_ceilings(setting: Setting, chain: Chain, infected: Sequence[str]
         weights = {name: -margin.diff(symbol(name)) for name in chain.system.rates if margin.has(symbol(name))}
         level = setting.number(margin + weighted(weights))
         if level > 0 and all(weight > 0 for weight in weights.values()):
-            ill = {name: weight for name, weight in weights.items() if name in infected}
-            if not chain.add_first(_by_bisection(chain, weights, level, True)) and ill and ill != weights:
-                chain.add_first(_by_bisection(chain, ill, level, True))
+            totals = _totals_to_cap(setting, chain.system, weights, infected)
+            chain.add_first(barrier for each in totals for barrier in _by_bisection(chain, each, level, True))
+
+
+def _totals_to_cap(setting: Setting, system: System, weights: Values, infected: Sequence[str]) -> Iterator[Values]:
+    """The whole; its infected; and those with more weight on the early stages, since these lose no one to recovery."""
+    yield weights
+    ill = {name: weight for name, weight in weights.items() if name in infected}
+    if ill and ill != weights:
+        yield ill
+    if len(ill) > 1 and (times := _times_left(setting, system, list(ill))) is not None:
+        for tilt in _TILTS:
+            factors = 1 + tilt * (times / times.min() - 1)
+            yield {name: ill[name] * short(factor, 3) for name, factor in zip(ill, factors, strict=True)}
+
+
+def _times_left(setting: Setting, system: System, stages: Sequence[str]) -> Array | None:
+    """How long someone in each stage stays among them. None if some never leave."""
+    terms = [terms_of(system, system.rates[name]) for name in stages]
+    moves = np.array([[setting.number(each.get(symbol(source), ZERO)) for each in terms] for source in stages])
+    times = np.linalg.lstsq(-moves, np.ones(len(stages)))[0] if np.isfinite(moves).all() else None
+    return times if times is not None and (times > 0).all() else None
 
 
 def add_floors(setting: Setting, chain: Chain) -> None:
