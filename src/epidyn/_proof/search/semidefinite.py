@@ -24,7 +24,9 @@ from epidyn._proof.search.generators import Block, Generators, Mean, Polynomial,
 Row = dict[int, float]
 
 _MOST_STEPS = 60
-_LEAST_SLACK = 2e-8
+# Rates that differ by powers of ten leave little slack, and the solver's own tolerance of 1e-8 would hide it.
+_TOLERANCE = 1e-11
+_LEAST_SLACK = 5e-10
 _SLACK_OF_A_WEIGHT = 0.01
 _DIGITS = (2, 3, 4, 6, 8, 12)
 
@@ -53,6 +55,13 @@ class Solution:
 
 def work_of(generators: Generators) -> float:
     return 0.1 * generators.count**2 + 100 * generators.count
+
+
+def _settings() -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_iter, settings.max_threads = False, _MOST_STEPS, 1
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
+    return settings
 
 
 class Program:
@@ -142,11 +151,11 @@ class Program:
         constants = np.concatenate([np.full(len(rows), constant) for _, rows, constant in cones])
         costs, curvature = np.zeros(self._count), scipy.sparse.csc_matrix((self._count, self._count))
         costs[self._slack] = -1.0
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_iter, settings.max_threads = False, _MOST_STEPS, 1
         if not np.isfinite(matrix.data).all():
             return None
-        solver = clarabel.DefaultSolver(curvature, costs, matrix, constants, [cone for cone, _, _ in cones], settings)
+        solver = clarabel.DefaultSolver(
+            curvature, costs, matrix, constants, [cone for cone, _, _ in cones], _settings()
+        )
         found = np.array(solver.solve().x)
         if not (np.isfinite(found).all() and found[self._slack] > _LEAST_SLACK):
             return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -47,7 +48,11 @@ class Problem:
     def solved(self) -> tuple[list[Expr], tuple[Piece, ...]] | None:
         if (solution := solve(self.unknowns, self.generators)) is None:
             return None
-        return list(map(sympy.Rational, solution.thetas)), rounding.pieces(self.generators, self.sides, solution)
+        thetas = list(map(sympy.Rational, solution.thetas))
+        # Any multiple serves, and one whose largest coefficient is near 1 reads best.
+        unit = sympy.Integer(10) ** math.floor(math.log10(max(map(abs, thetas)) or 1))
+        sides = [side / unit for side in self.sides]
+        return [theta / unit for theta in thetas], rounding.pieces(self.generators, sides, solution)
 
 
 def _in_floats(chart: Chart, expression: Expr) -> Polynomial:
@@ -155,9 +160,14 @@ def _functions(system: System, blank: Squares) -> tuple[list[Expr], Unknowns]:
         for i, left in enumerate(deviations[: j + 1]):
             quadratic[i, j] = len(functions)
             functions.append(left * right)
+    if not system.fractional:
+        functions += _of_divisors(system, blank)
+    return functions, Unknowns((), range(len(ratios)), quadratic, is_convex=system.fractional)
+
+
+def _of_divisors(system: System, blank: Squares) -> list[Expr]:
+    """Volterra's term for each sum that a rate divides by."""
     state = {name: starred(name) if name in blank.equilibrium else ZERO for name in system.rates}
     powers = (node for node in nodes(system.rates.values()) if node.is_Pow and node.exp.is_negative)
-    for divisor in dict.fromkeys(node.base for node in powers if node.base.is_Add and not system.fractional):
-        if system.states_in(divisor):
-            functions.append(_h(divisor / with_present(divisor, state)))
-    return functions, Unknowns((), range(len(ratios)), quadratic, is_convex=system.fractional)
+    divisors = dict.fromkeys(node.base for node in powers if node.base.is_Add and system.states_in(node.base))
+    return [_h(divisor / with_present(divisor, state)) for divisor in divisors]

@@ -47,15 +47,14 @@ def squares(setting: Setting, system: System, certificate: Squares) -> Iterator[
 
 
 def _derivative(function: Expr, certificate: Squares) -> Iterator[Line]:
-    squares, means = (sum(len(getattr(piece, kind)) for piece in certificate.pieces) for kind in ("squares", "means"))
     if certificate.multiplier == ONE:
         yield sentence("The derivative of {} is a polynomial.", function)
     else:
         yield sentence("Times {}, the derivative of {} is a polynomial.", certificate.multiplier, function)
     yield sentence(
-        f"The certificate that comes with this proof writes its negative as a sum of {squares:,} squares and "
-        f"{means:,} differences between an arithmetic and a geometric mean, each times a factor that is non-negative "
-        "on the region, and a remainder. The remainder vanishes at the equilibrium with its gradient, and ball "
-        "arithmetic shows that only one of its terms is negative. By the inequality of means it is therefore "
-        "positive, except at the equilibrium."
+        "The certificate that comes with this proof writes its negative as a remainder and a sum of terms. Each term "
+        "is a square, or the excess of an arithmetic over a geometric mean, times a factor that is non-negative on the "
+        "region. The remainder vanishes at the equilibrium with its gradient, and ball arithmetic shows that only one "
+        "of its coefficients is negative. By the inequality of means it is therefore positive, except at the "
+        "equilibrium."
     )
