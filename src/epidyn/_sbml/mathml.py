@@ -13,7 +13,10 @@ from sympy.logic.boolalg import Boolean
 
 from epidyn._language.meaning import LARGEST_EXPONENT
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, exact
+from epidyn._model.functions import BY_NODE
+from epidyn._model.special import Atan, Ceil, Floor, Log10
 from epidyn._sbml.document import Unsupported, library
+from epidyn._sbml.stand_ins import DEFINED
 
 MOST_NODES = 200_000
 _AVOGADRO = sympy.Integer(602214179) * 10**15
@@ -32,25 +35,36 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     return base**exponent
 
 
+def _logarithm(base: Expr, number: Expr | None = None) -> Expr:
+    if number is None:
+        return Log10(base)
+    return Log10(number) if base == 10 else sympy.log(number) / sympy.log(base)
+
+
+def _quotient(a: Expr, b: Expr) -> Expr:
+    """Rounded towards zero."""
+    return sympy.Piecewise((Floor(a / b), a / b >= 0), (Ceil(a / b), True))
+
+
+def _arcsine(a: Expr) -> Expr:
+    return 2 * Atan(a / (1 + sympy.sqrt(1 - a**2)))
+
+
 _ARITHMETIC: dict[str, Callable[..., Expr]] = {
+    **{function.mathml: node for node, function in BY_NODE.items() if function.mathml},
     "PLUS": sympy.Add,
     "TIMES": sympy.Mul,
     "MINUS": lambda a, b=None: -a if b is None else a - b,
     "DIVIDE": lambda a, b: a / b,
     "POWER": _power,
     "ROOT": lambda n, a=None: sympy.sqrt(n) if a is None else _power(a, 1 / n),
-    "EXP": sympy.exp,
-    "LN": sympy.log,
-    "LOG": lambda base, a=None: sympy.log(base) / sympy.log(10) if a is None else sympy.log(a) / sympy.log(base),
-    "ABS": sympy.Abs,
-    "SIN": sympy.sin,
-    "COS": sympy.cos,
-    "TAN": lambda a: sympy.sin(a) / sympy.cos(a),
-    "TANH": sympy.tanh,
+    "LOG": _logarithm,
+    "QUOTIENT": _quotient,
+    "REM": lambda a, b: a - b * _quotient(a, b),
+    "ARCSIN": _arcsine,
+    "ARCCOS": lambda a: sympy.pi / 2 - _arcsine(a),
     "SINH": lambda a: (sympy.exp(a) - sympy.exp(-a)) / 2,
     "COSH": lambda a: (sympy.exp(a) + sympy.exp(-a)) / 2,
-    "MIN": sympy.Min,
-    "MAX": sympy.Max,
     "DELAY": Past,
     "RATE_OF": RateOf,
     "NAME_TIME": lambda: TIME,
@@ -68,6 +82,9 @@ _LOGIC: dict[str, Callable[..., Expr]] = {
     "XOR": lambda *parts: sympy.to_nnf(sympy.Xor(*parts)),
     "IMPLIES": lambda a, b: sympy.Or(sympy.Not(a), b),
 }
+
+# Functions that a file defines and marks as known ones. COPASI writes `rateOf` so, below Level 3 Version 2.
+_MARKED = {RateOf: "wiki/Derivative", **{node: f'{defined.symbol}"' for node, defined in DEFINED.items()}}
 
 
 @cache
@@ -115,7 +132,7 @@ class MathReader:
             if (name := node.getName()) not in local and name not in self._names:
                 raise Unsupported(f"the name '{name}', which it does not define", "Give it a value.")
             return local[name] if name in local else self._names[name]
-        parts = [self.read(node.getChild(k), local) for k in range(node.getNumChildren())]
+        parts = [self.read(operand, local) for operand in _operands(node, kind)]
         try:
             return self._applied(kind, node.getName() or kind.lower(), parts)
         except (TypeError, OverflowError):
@@ -133,12 +150,25 @@ class MathReader:
         if kind != "FUNCTION" or name not in self._functions:
             raise Unsupported(f"the function '{name}'")
         function = self._functions[name]
-        if "wiki/Derivative" in function.getAnnotationString() and len(parts) == 1:
-            return RateOf(*parts)  # how COPASI writes it below Level 3 Version 2
+        for known, mark in _MARKED.items():
+            if mark in function.getAnnotationString() and len(parts) == 1:
+                return known(as_number(*parts))
         arguments = [function.getArgument(k).getName() for k in range(function.getNumArguments())]
         if len(arguments) != len(parts):
             raise Unsupported(f"'{name}' with {len(parts)} arguments, where it takes {len(arguments)}")
         return self.read(function.getBody(), dict(zip(arguments, parts, strict=True)))
+
+
+def _operands(node: Any, kind: str) -> list[Any]:
+    """libSBML nests a flat sum or product, one level for each term. Here it is flat again."""
+    found, waiting = [], [node]
+    while waiting:
+        part = waiting.pop()
+        if part is node or (kind in ("PLUS", "TIMES", "AND", "OR") and part.getType() == node.getType()):
+            waiting += [part.getChild(k) for k in reversed(range(part.getNumChildren()))]
+        else:
+            found.append(part)
+    return found
 
 
 def _number(node: Any, kind: str) -> Expr:
