@@ -13,29 +13,13 @@ import sympy
 from epidyn._errors import InputError, listing
 from epidyn._language.notation import Notation
 from epidyn._model.evaluation import Evaluator, as_float
-from epidyn._model.expressions import ONE, TIME, ZERO, Expr, Past, initial_name, names_in, symbol
-from epidyn._model.model import DAYS_PER_UNIT, Model, input_names, output_names
+from epidyn._model.expressions import TIME, ZERO, Expr, initial_name, names_in, symbol
+from epidyn._model.model import DAYS_PER_UNIT, Model, input_names, output_names, tables_of
+from epidyn._model.statements import Assignments, Event, Once, When
 from epidyn._results import Notice
 from epidyn._sbml.document import NAMESPACE, library
-from epidyn._sbml.mathml import RELATIONS
-
-_OPERATORS = {
-    sympy.Add: "PLUS",
-    sympy.Mul: "TIMES",
-    sympy.Pow: "POWER",
-    sympy.log: "FUNCTION_LN",
-    Past: "FUNCTION_DELAY",
-    **{f: f"FUNCTION_{f.__name__.upper()}" for f in (sympy.exp, sympy.sin, sympy.cos, sympy.tanh, sympy.Abs)},
-    **{f: f"FUNCTION_{f.__name__.upper()}" for f in (sympy.Min, sympy.Max)},
-    **{f: f"LOGICAL_{f.__name__.upper()}" for f in (sympy.And, sympy.Or, sympy.Not)},
-    **{relation: f"RELATIONAL_{name}" for name, relation in RELATIONS.items()},
-}
-_CONSTANTS = {
-    sympy.pi: "CONSTANT_PI",
-    sympy.E: "CONSTANT_E",
-    sympy.true: "CONSTANT_TRUE",
-    sympy.false: "CONSTANT_FALSE",
-}
+from epidyn._sbml.math_writer import MathWriter, is_short
+from epidyn._sbml.repeats import counter_for, repeating_trigger
 
 
 def write_sbml(model: Model) -> tuple[str, list[Notice]]:
@@ -64,6 +48,9 @@ def _omissions(model: Model) -> Iterator[Notice]:
         "data and fitting lines": model.data or model.observations or model.free,
         "order of 1": model.order is not None,
     }
+    if files := dict.fromkeys(rows.path.name for rows in tables_of(model)):
+        message = f"SBML has no tables, so the rows of {listing(files)} are written into the file, as a piecewise."
+        yield Notice("table-as-piecewise", message)
     if lost := [name for name, present in extras.items() if present]:
         yield Notice("not-exported", f"SBML has no place for the model's {listing(lost)}.")
 
@@ -76,14 +63,15 @@ class _Export:
         self.ids = {name: name if name.isascii() and name.isidentifier() else self._fresh(name) for name in names}
         self.totals = {count.name: self._fresh(f"{count.name}_total") for count in model.counts}
         self.document = self._sbml.SBMLDocument(3, 2)
-        self._element, self._mentioned = self.document.createModel(), set[str]()
+        self._element = self.document.createModel()
+        self._math = MathWriter(self._element, self.ids, self._fresh)
         self._describe()
         self._add_species()
         self._add_parameters()
         self._add_reactions()
         self._add_events()
         for name in model.names:
-            if initial_name(name) in self._mentioned:
+            if initial_name(name) in self._math.mentioned:
                 self._parameter(self.ids[initial_name(name)], f"Initial for {name}", constant=True)
                 self._assign(self.ids[initial_name(name)], symbol(name))
 
@@ -94,52 +82,6 @@ class _Export:
             name += "_"
         self._taken.add(name)
         return name
-
-    def _node(self, kind: str, *children: Any) -> Any:
-        node = self._sbml.ASTNode(getattr(self._sbml, f"AST_{kind}"))
-        if kind in ("NAME_TIME", "FUNCTION_DELAY"):
-            node.setName(kind.partition("_")[2].lower())
-        for child in children:
-            node.addChild(child)
-        return node
-
-    def _math(self, node: Expr) -> Any:
-        if node == TIME or node in _CONSTANTS:
-            return self._node(_CONSTANTS.get(node, "NAME_TIME"))
-        if node.is_Symbol:
-            return self._name(node.name)
-        if node.is_Rational:
-            return self._number(node)
-        if isinstance(node, sympy.Piecewise):
-            # The last condition is always true, and MathML leaves it out.
-            parts = [part for pair in node.args for part in pair][:-1]
-            return self._node("FUNCTION_PIECEWISE", *map(self._math, parts))
-        if isinstance(node, sympy.ITE):
-            return self._math(node.to_nnf())
-        if isinstance(node, sympy.re | sympy.im):
-            return self._math(node.args[0] if isinstance(node, sympy.re) else ZERO)
-        return self._operation(node)
-
-    def _name(self, name: str) -> Any:
-        self._mentioned.add(name)
-        leaf = self._node("NAME")
-        leaf.setName(self.ids[name])
-        return leaf
-
-    def _number(self, number: Expr) -> Any:
-        if not _is_short(number) and max(abs(number.p), number.q) < 10**15:
-            return self._node("DIVIDE", self._math(sympy.Integer(number.p)), self._math(sympy.Integer(number.q)))
-        leaf = self._node("REAL")
-        leaf.setValue(float(as_float(number)))
-        return leaf
-
-    def _operation(self, node: Expr) -> Any:
-        factors = sympy.Mul.make_args(node)
-        below = [1 / f for f in factors if f.is_Pow and f.exp.is_Number and f.exp < 0]
-        if not below:
-            return self._node(_OPERATORS[node.func], *map(self._math, node.args))
-        above = sympy.Mul(*(f for f in factors if 1 / f not in below), ONE)
-        return self._node("DIVIDE", self._math(above), self._math(sympy.Mul(*below)))
 
     def _region(self) -> str:
         """In the file's identifiers. Reading renames a `pi`, so a condition on one is left out."""
@@ -182,7 +124,7 @@ class _Export:
                 starts = {symbol(key): value for key, value in self._model.equations.initial_values().items()}
                 history = self._model.equations.expand(each.history).xreplace(starts)
                 self._assign(name, sympy.Piecewise((history, TIME < 0), (each.initial, True)))
-            elif not _is_short(each.initial):
+            elif not is_short(each.initial):
                 self._assign(name, each.initial)
             if each.equation is not None:
                 _set(self._element.createRateRule(), Variable=name, Math=self._math(each.equation))
@@ -194,7 +136,7 @@ class _Export:
         for each in self._model.parameters:
             constant = each.name not in self._model.equations.switched
             self._parameter(self.ids[each.name], each.description, constant).setValue(as_float(each.value))
-            if not _is_short(each.value):
+            if not is_short(each.value):
                 self._assign(self.ids[each.name], each.value)
         for entry in self._model.definitions:
             self._parameter(self.ids[entry.name], entry.description, constant=False)
@@ -216,19 +158,25 @@ class _Export:
             reaction.createKineticLaw().setMath(self._math(flow.rate))
 
     def _add_events(self) -> None:
-        for recurring in self._model.recurring:
-            raise InputError(f"{recurring.called.capitalize()} cannot be exported yet.", "", recurring.place)
-        for rank, each in enumerate(self._model.at_lines):
-            event = _set(self._element.createEvent(), Id=self._fresh(f"at_{rank + 1}"), UseValuesFromTriggerTime=False)
-            _set(event.createTrigger(), InitialValue=False, Persistent=True, Math=self._math(sympy.Ge(TIME, each.time)))
+        """Of those at one time, `at` and `every` lines act first, and each kind in the order of the file."""
+        for rank, each in enumerate(sorted(self._model.events, key=lambda each: isinstance(each, When))):
+            name = self._fresh(f"{each.word}_{rank + 1}")
+            trigger, assignments = self._as_trigger(each, name)
+            event = _set(self._element.createEvent(), Id=name, UseValuesFromTriggerTime=False)
+            _set(event.createTrigger(), InitialValue=False, Persistent=True, Math=self._math(trigger))
             event.createPriority().setMath(self._math(ZERO - rank))
-            for name, value in each.assignments:
-                _set(event.createEventAssignment(), Variable=self.ids[name], Math=self._math(value))
+            for variable, value in assignments:
+                _set(event.createEventAssignment(), Variable=self.ids[variable], Math=self._math(value))
 
-
-def _is_short(number: Expr) -> bool:
-    """libSBML writes 15 digits."""
-    return bool(number.is_Rational and sympy.Rational(f"{as_float(number):.15g}") == number)
+    def _as_trigger(self, event: Event, name: str) -> tuple[Expr, Assignments]:
+        if isinstance(event, Once):
+            return sympy.Ge(TIME, event.time), event.assignments
+        if isinstance(event, When):
+            return event.condition, event.assignments
+        counter = self._fresh(counter_for(name))
+        self.ids[counter] = counter
+        self._parameter(counter, "times that the event has acted", constant=False).setValue(0)
+        return repeating_trigger(event, symbol(counter)), (*event.assignments, (counter, symbol(counter) + 1))
 
 
 def _printable(text: str) -> str:
