@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -67,12 +67,12 @@ def _identifiers(model: Any, references: list[Any]) -> list[str]:
 class Quantities:
     """A species has the meaning that it has in the file's mathematics: a concentration, unless it is only an amount."""
 
-    def __init__(self, model: Any) -> None:
-        self._model = model
+    def __init__(self, model: Any, reserved: Iterable[str] = ()) -> None:
+        self._model, fixed = model, {*_RESERVED, *reserved}
         self._references = _named_references(model)
         ids = _identifiers(model, self._references)
-        self._taken = {*ids, *_RESERVED}
-        self.names = {name: self.fresh(name) if name in _RESERVED else name for name in ids}
+        self._taken = {*ids, *fixed}
+        self.names = {name: self.fresh(name) if name in fixed else name for name in ids}
         self._read_assignments()
         self.meanings = {name: symbol(own) for name, own in self.names.items()}
         # A vessel of size 1 would only clutter every rate.
@@ -204,6 +204,9 @@ class Quantities:
             changes.pop(target or "", None)
             yield Flow(source, target, sympy.Mul(loss, rate), words)
         yield from (Flow(None, target, gain * rate, words) for target, gain in changes.items())
+
+    def formulas(self) -> list[Expr]:
+        return [e for each in self.all.values() for e in (each.start, each.rule, each.rate) if e is not None]
 
     def reaction_names(self) -> set[str]:
         return {self.names[reaction.getId()] for reaction in self._model.getListOfReactions()}

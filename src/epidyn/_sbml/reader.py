@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -11,9 +11,10 @@ from typing import Any
 
 from epidyn._errors import InputError
 from epidyn._language.reader import parse
-from epidyn._model.expressions import ONE, TIME, ZERO, Expr, names_in, substituter, symbol
+from epidyn._model.expressions import ONE, TIME, ZERO, Expr, names_in, nodes, substituter, symbol
+from epidyn._model.functions import BY_NODE
 from epidyn._model.model import DAYS_PER_UNIT, Model
-from epidyn._model.statements import Compartment, Definition, Once, Parameter
+from epidyn._model.statements import Compartment, Definition, Event, Every, Once, Parameter, When
 from epidyn._sbml.document import NAMESPACE, Unsupported, library, open_document
 from epidyn._sbml.events import EventReader
 from epidyn._sbml.mathml import MOST_NODES
@@ -26,7 +27,7 @@ KEPT_HEADERS = ("source", "until", "start", "infected", "region")
 def read_sbml(path: Path) -> Model:
     try:
         document = open_document(path)
-        text = _Assembly(document.getModel()).text(path.name)
+        text = _text(document.getModel(), path.name)
     except Unsupported as error:
         raise InputError(f"{path} uses what epidyn does not support: {error.message}.", error.hint) from None
     except RecursionError:
@@ -39,6 +40,14 @@ def read_sbml(path: Path) -> Model:
         raise InputError(f"{path} uses what epidyn does not support. {error.message}{line}", error.hint) from None
 
 
+def _text(element: Any, file: str) -> str:
+    """A model's own name would hide a function that is called the same, so then it is read again under another."""
+    assembly = _Assembly(element)
+    if hidden := assembly.hidden_functions():
+        assembly = _Assembly(element, hidden)
+    return assembly.text(file)
+
+
 @dataclass
 class _Parts:
     compartments: list[Compartment] = field(default_factory=list)
@@ -49,8 +58,8 @@ class _Parts:
 
 
 class _Assembly:
-    def __init__(self, element: Any) -> None:
-        self._element, self._quantities = element, Quantities(element)
+    def __init__(self, element: Any, reserved: Iterable[str] = ()) -> None:
+        self._element, self._quantities = element, Quantities(element, reserved)
         self._timeline = Timeline(self._quantities)
         self._reader = EventReader(self._quantities, self._timeline)
         self._all, self._flows = self._quantities.all, self._quantities.flows
@@ -68,6 +77,17 @@ class _Assembly:
         for name, quantity in self._all.items() if timeline.has_lags else ():
             if quantity.rule is None and quantity.start is not None and timeline.before(quantity.start).has(TIME):
                 timeline.states.add(name)
+
+    def _formulas(self, events: Iterable[Event]) -> list[Expr]:
+        formulas = self._quantities.formulas()
+        for event in events:
+            formulas += [*event.timing, *dict(event.assignments).values()]
+            formulas += [event.condition] if isinstance(event, When) else []
+        return formulas
+
+    def hidden_functions(self) -> set[str]:
+        called = {BY_NODE[node.func].name for node in nodes(self._formulas(self._events)) if node.func in BY_NODE}
+        return called & self._all.keys()
 
     def _find_aliases(self) -> dict[Expr, Expr]:
         """COPASI names the first value of each parameter that it refers to. Where that never changes, one name does."""
@@ -102,12 +122,9 @@ class _Assembly:
 
     def _unneeded(self) -> set[str]:
         """Aliases; and reactions, and quantities without a value, that nothing refers to."""
-        formulas = [e for q in self._all.values() for e in (q.start, q.rule, q.rate) if e is not None]
-        for event in self._events:
-            formulas += [event.time, *dict(event.assignments).values()]
         valueless = {name for name, q in self._all.items() if q.start is None and q.rule is None}
         optional = self._quantities.reaction_names() | (valueless - self._timeline.states)
-        return {alias.name for alias in self._aliases} | (optional - names_in(*formulas))
+        return {alias.name for alias in self._aliases} | (optional - names_in(*self._formulas(self._events)))
 
     def _declare(self, name: str, quantity: Quantity, parts: _Parts) -> None:
         timeline, words = self._timeline, quantity.description
@@ -133,12 +150,18 @@ class _Assembly:
         past = self._timeline.before(symbol(name))
         return past if past.has(TIME) else None
 
-    def _written_events(self, set_at_start: dict[str, Expr]) -> tuple[Once, ...]:
+    def _written_events(self, set_at_start: dict[str, Expr]) -> tuple[Event, ...]:
         fixed = substituter({symbol(name): self._timeline.first(symbol(name)) for name in set_at_start})
-        events = [Once(ZERO, tuple(set_at_start.items()))] if set_at_start else []
+        events: list[Event] = [Once(ZERO, tuple(set_at_start.items()))] if set_at_start else []
         for event in self._events:
-            time = fixed(self._written(event.time))
-            events.append(Once(time, tuple((name, self._written(value)) for name, value in event.assignments)))
+            assignments = tuple((name, self._written(value)) for name, value in event.assignments)
+            times = [fixed(self._written(time)) for time in event.timing]
+            if isinstance(event, When):
+                events.append(When(self._written(event.condition), assignments))
+            elif isinstance(event, Every):
+                events.append(Every(times[0], times[1], None if event.last is None else times[2], assignments))
+            else:
+                events.append(Once(times[0], assignments))
         return tuple(events)
 
     def _clock(self) -> Compartment:

@@ -66,6 +66,17 @@ class Timeline:
         names = {each.name for each in expanded.free_symbols}
         return names & {*self.states, *self.assigned, TIME.name} | ({TIME.name} if expanded.has(Past) else set())
 
+    def moving_in(self, expression: Expr) -> set[str]:
+        """What makes it change between events."""
+        ends = {end for flow in self._flows for end in (flow.source, flow.target)}
+        changing = self.changing_in(expression)
+        return {name for name in changing if name == TIME.name or name in ends or self._all[name].rate is not None}
+
+    def before_events(self, expression: Expr) -> Expr:
+        """As `at_start`, and still that value when an event has changed a parameter."""
+        found = self.at_start(expression)
+        return found.xreplace({each: self.first(each) for each in found.free_symbols if each.name in self.assigned})
+
     def at_start(self, expression: Expr) -> Expr:
         """Its value at t = 0, in the names of parameters and initial values."""
 
