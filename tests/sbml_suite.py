@@ -1,17 +1,20 @@
-"""Running a case of the SBML test suite."""
+"""Running a case of the SBML test suite, and a file in libRoadRunner."""
 
 import csv
 
 import libsbml
 import numpy as np
+import pytest
+import roadrunner
 from kit import shared
 
 import epidyn
 
 
 def cases():
-    with shared("data", "sbml-suite", "index.tsv").open() as file:
-        return list(csv.DictReader(file, delimiter="\t"))
+    index = shared("data", "sbml-suite", "index.tsv")
+    with index.open() as file:
+        return [index.parent / case["sbml_file"] for case in csv.DictReader(file, delimiter="\t")]
 
 
 def size_of_a_dropped_compartment(path, name):
@@ -23,13 +26,12 @@ def size_of_a_dropped_compartment(path, name):
     return 1
 
 
-def misses(case):
+def misses(path):
     """The variables that stray beyond the case's own tolerances."""
-    folder = shared("data", "sbml-suite", case["case"])
-    lines = (folder / f"{case['case']}-settings.txt").read_text().splitlines()
+    folder = path.parent
+    lines = (folder / f"{folder.name}-settings.txt").read_text().splitlines()
     settings = {key: value.replace(",", " ").split() for key, _, value in (line.partition(":") for line in lines)}
-    expected = np.loadtxt(folder / f"{case['case']}-results.csv", delimiter=",", skiprows=1, ndmin=2)
-    path = folder.parent / case["sbml_file"]
+    expected = np.loadtxt(folder / f"{folder.name}-results.csv", delimiter=",", skiprows=1, ndmin=2)
     model = epidyn.load(path)
     watched = "".join(f"\n{name}_watched = {name}" for name in model.values)
     run = epidyn.simulate(epidyn.parse(model.to_text() + watched), at=expected[:, 0])
@@ -41,3 +43,21 @@ def misses(case):
             found = size_of_a_dropped_compartment(path, name)
         if not np.allclose(found, column, float(settings["relative"][0]), float(settings["absolute"][0])):
             yield name
+
+
+def assert_matches_or_is_refused(path, refused):
+    if path.parent.name in refused:
+        with pytest.raises(epidyn.InputError, match=refused[path.parent.name]):
+            epidyn.load(path)
+    else:
+        assert list(misses(path)) == [], path.name
+
+
+def distance_from_roadrunner(path, end):
+    peer = roadrunner.RoadRunner(str(path))
+    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-15
+    peer.integrator.maximum_num_steps = 10**6
+    names = peer.model.getFloatingSpeciesIds() + peer.model.getBoundarySpeciesIds()
+    theirs = peer.simulate(0, end, 41, [f"[{name}]" for name in names])
+    ours = epidyn.simulate(epidyn.load(path), at=np.linspace(0, end, 41))
+    return max(abs(theirs[:, k] - ours[name]).max() / (abs(theirs[:, k]).max() or 1) for k, name in enumerate(names))

@@ -4,14 +4,13 @@ from pathlib import Path
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
-import sbml_suite
 from kit import command, model, shared
+from sbml_suite import assert_matches_or_is_refused, cases, distance_from_roadrunner
 
 import epidyn
 
 REFUSED = {
-    "00981": "lag", "00985": "lag", "01277": "quotient", "01516": "arccos", "01530": "arccos",
+    "00981": "lag", "00985": "lag", "01530": "function 'sec'",
     "01672": "delay depends on S1", "01681": "priority depends on S1", "01705": "priority depends on S1",
 }  # fmt: skip
 AWKWARD = (
@@ -21,37 +20,20 @@ AWKWARD = (
 )
 
 
-def distance_from_roadrunner(path, end):
-    peer = roadrunner.RoadRunner(str(path))
-    peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-11, 1e-15
-    peer.integrator.maximum_num_steps = 10**6
-    names = peer.model.getFloatingSpeciesIds() + peer.model.getBoundarySpeciesIds()
-    theirs = peer.simulate(0, end, 41, [f"[{name}]" for name in names])
-    ours = epidyn.simulate(epidyn.load(path), at=np.linspace(0, end, 41))
-    return max(abs(theirs[:, k] - ours[name]).max() / (abs(theirs[:, k]).max() or 1) for k, name in enumerate(names))
-
-
 def test_each_case_of_the_suite_matches_or_is_refused_by_name():
-    for case in sbml_suite.cases():
-        if case["case"] in REFUSED:
-            with pytest.raises(epidyn.InputError, match=REFUSED[case["case"]]):
-                list(sbml_suite.misses(case))
-        else:
-            assert list(sbml_suite.misses(case)) == [], case["case"]
+    for path in cases():
+        assert_matches_or_is_refused(path, REFUSED)
 
 
 def test_published_models_agree_with_roadrunner_and_have_an_r0():
     r0 = {}
     for path in sorted(shared("data", "sbml").glob("*.xml")):
-        if "Bertozzi" in path.name:
-            with pytest.raises(epidyn.InputError, match="trigger depends on"):
-                epidyn.load(path)
-            continue
         assert distance_from_roadrunner(path, 100) < 1e-6, path.name
         found = epidyn.analyze(epidyn.load(path))
         assert found.equilibria[0].stability == ("stable" if found.r0.value < 1 else "unstable"), path.name
         r0[path.stem.partition("_")[2]] = found.r0.value
-    assert len(r0) == 16
+    assert len(r0) == 17
+    assert r0["Bertozzi2020"] == pytest.approx(2.7, abs=5e-5)
     assert r0["Giordano2020"] == pytest.approx(2.3782, abs=5e-5)
     assert r0["Restif2006"] == pytest.approx(16.980, abs=5e-4)
 
@@ -109,7 +91,7 @@ MATH = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
             "package 'comp'",
         ),
         ("<sbml ", '<!DOCTYPE sbml [<!ENTITY a "b">]><sbml ', "DOCTYPE"),
-        ("<ci> gamma </ci>", "<apply><ceiling/><ci> gamma </ci></apply>", "ceil"),
+        ("<ci> gamma </ci>", "<apply><arcsech/><ci> gamma </ci></apply>", "arcsech"),
         ("<ci> gamma </ci>", "<ci> nowhere </ci>", "nowhere"),
         ("<ci> R </ci>", "<ci> N </ci>", "circular"),
         ("<ci> gamma </ci>", "<apply><minus/>" * 500 + "<cn>1</cn>" + "</apply>" * 500, "nested"),
@@ -123,6 +105,16 @@ def test_what_is_not_supported_is_refused_by_name(old, new, said):
     done = command("simulate", "odd.xml")
     assert done.status == 2
     assert said in done.err
+
+
+@pytest.mark.parametrize(
+    ("operator", "term", "value"), [("plus", "<ci> gamma </ci>", 1000), ("times", "<cn>1</cn>", 1)]
+)
+def test_a_flat_sum_or_product_of_1000_terms_is_read(operator, term, value):
+    epidyn.convert(model("gamma=0.001; X(0)=1; X->: gamma*X"), "short.xml")
+    long = f"<apply><{operator}/><ci> gamma </ci>{term * 999}</apply>"
+    Path("long.xml").write_text(Path("short.xml").read_text().replace("<ci> gamma </ci>", long))
+    assert epidyn.simulate(epidyn.load("long.xml"), at=[1])["X"] == pytest.approx([np.exp(-value / 1000)])
 
 
 def test_without_the_library_the_error_says_what_to_install(monkeypatch):
