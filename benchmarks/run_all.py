@@ -3,6 +3,6 @@
 import subprocess
 import sys
 
-for name in ("ensemble", "delay", "caputo", "studies", "fitting", "proofs", "commands"):
+for name in ("ensemble", "delay", "caputo", "studies", "fitting", "proofs", "theorems", "commands"):
     print(f"\n## {name}\n", flush=True)
     subprocess.run([sys.executable, f"{name}.py"], check=True)
