@@ -87,6 +87,21 @@ def test_every_respelling_of_a_few(name):
     assert_same_results(stored(name), RESPELLINGS, random.Random(0))
 
 
+def verdicts(subject):
+    found = epidyn.prove(subject)
+    findings = (found.unique, found.nonnegative, found.bounded, found.disease_free_global, found.endemic_global)
+    return [finding.verdict for finding in findings]
+
+
+@pytest.mark.parametrize("name", ["corpus/capasso_serio", "corpus/beddington"])
+def test_a_respelling_changes_no_verdict_of_prove(name):
+    subject, rng = stored(name), random.Random(name)
+    before = verdicts(subject)
+    for respell in rng.sample(RESPELLINGS, 3):
+        if other := respell(subject, rng):
+            assert verdicts(other.model) == before, respell
+
+
 @pytest.mark.parametrize(
     ("name", "combination", "parts"),
     [
