@@ -84,7 +84,10 @@ _LOGIC: dict[str, Callable[..., Expr]] = {
 }
 
 # Functions that a file defines and marks as known ones. COPASI writes `rateOf` so, below Level 3 Version 2.
-_MARKED = {RateOf: "wiki/Derivative", **{node: f'{defined.symbol}"' for node, defined in DEFINED.items()}}
+_MARKED: dict[type, str] = {
+    RateOf: "wiki/Derivative",
+    **{node: f'{defined.symbol}"' for node, defined in DEFINED.items()},
+}
 
 
 @cache

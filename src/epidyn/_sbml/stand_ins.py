@@ -61,7 +61,7 @@ class Defined(NamedTuple):
     formula: Callable[[Expr], Expr]
 
 
-DEFINED = {
+DEFINED: dict[type, Defined] = {
     Erf: Defined("http://en.wikipedia.org/wiki/Error_function", _erf),
     Gamma: Defined("http://en.wikipedia.org/wiki/Gamma_function", _gamma),
 }
