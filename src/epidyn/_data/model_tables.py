@@ -10,7 +10,7 @@ import numpy as np
 
 from epidyn._data.columns import CellReader
 from epidyn._data.grids import Grid, read_grids
-from epidyn._data.rows import Rows, long_rows, wide_rows
+from epidyn._data.rows import NUMBER_HINT, Rows, long_rows, wide_rows
 from epidyn._data.table_search import find_layout
 from epidyn._errors import InputError, listing
 from epidyn._results import Notice
@@ -23,7 +23,8 @@ def read_column(path: Path, column: str | None) -> tuple[str, Any, Any, list[Not
     try:
         reader, rows = _from_one_sheet(path, column)
     except InputError as error:
-        raise InputError(error.message, _without_flags(error.hint)) from None
+        hint = "Mend the cell, or remove the row." if error.hint == NUMBER_HINT else _without_flags(error.hint)
+        raise InputError(error.message, hint) from None
     origin = reader.grid.origin
     if len(rows.values) > 1:
         hint = f'Name one, as in table("{path.name}", "{next(iter(rows.values))}").'

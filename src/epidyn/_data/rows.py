@@ -66,7 +66,7 @@ def _refuse_cell(reader: CellReader, line: int, column: int, cell: Any, what: st
     )
 
 
-_NUMBER_HINT = "Mend the cell, or empty it to mark the value as missing."
+NUMBER_HINT = "Mend the cell, or empty it to mark the value as missing."
 
 
 def wide_rows(reader: CellReader, columns: Sequence[str], where: Mapping[str, Any]) -> Rows:
@@ -82,7 +82,7 @@ def wide_rows(reader: CellReader, columns: Sequence[str], where: Mapping[str, An
     values, bad = (found.reshape(table.shape) for found in reader.numbers(table.ravel(), WIDE_NAME))
     filled = ~np.isnan(values).all(axis=1)
     for row, position in np.argwhere(bad & filled[:, None])[:1]:
-        raise _refuse_cell(reader, lines[row], layout.times[position], table[row, position], "a number", _NUMBER_HINT)
+        raise _refuse_cell(reader, lines[row], layout.times[position], table[row, position], "a number", NUMBER_HINT)
     time, how = reader.times(np.array([reader.grid.top[layout.header][k] for k in layout.times], object), "the header")
     kept = ~np.isnan(time)
     series = {name: values[filled][:, kept].ravel() for name in columns or [WIDE_NAME]}
@@ -182,7 +182,7 @@ class _Table:
         self._refuse_overflow()
         for k, lines in unreadable.items():
             if len(lines):
-                raise self._refusal(lines[0], k, "a number", _NUMBER_HINT)
+                raise self._refusal(lines[0], k, "a number", NUMBER_HINT)
         return {k: found[self.dated] for k, found in values.items()}
 
     def _refusal(self, line: int, column: int, what: str, hint: str) -> InputError:

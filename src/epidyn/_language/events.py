@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping
 
-from epidyn._errors import suggestion
+from epidyn._errors import InputError, suggestion
 from epidyn._language.forms import Form
 from epidyn._language.meaning import StatementTranslator
 from epidyn._language.syntax import Fragment, parse_fragment
@@ -14,12 +14,23 @@ from epidyn._model.expressions import Expr
 from epidyn._model.statements import Assignments, Event, Every, Once, When
 
 _RULES = {"at": "conditions", "every": "schedule", "when": "expression"}
+_CALLED = {kind.word: kind.called for kind in (Once, Every, When)}
+_HEAD_MENDS = {
+    "at": {r"^\[|\.\.": "List the times with commas, as in 'at 10, 20, 45:', or repeat with 'every 10 from 5 to 45:'."},
+    "every": {
+        r"[\w)]\s+[^\W\d]|,": "Write 'every 7:' or 'every 7 from 10 to 100:', in that order, and with no unit of time."
+    },
+    "when": {r"(?<![<>])=": "A moving quantity is equal to nothing for long. Use >= if it rises, and <= if it falls."},
+}
+_BODY_MENDS = {
+    r"[-+*/]=": "Give the new value in full, as in: V = V + 500",
+    r"->": "Set both compartments, as in: V = V + 0.1*S, S = 0.9*S",
+}
 
 
 def read_events(form: Form, body: Fragment, kinds: Mapping[str, str], translate: StatementTranslator) -> list[Event]:
     """A list of times gives an event for each."""
-    word, (start, end) = form.opening["word"], form.opening.span("time")
-    head = parse_fragment(form.statement, start, _RULES[word], end)
+    word, head = form.opening["word"], _head(form)
     assignments, place = _assignments(body, kinds, translate), form.statement.place()
     if word == "at":
         times = list(_times(head, translate))
@@ -34,13 +45,38 @@ def read_events(form: Form, body: Fragment, kinds: Mapping[str, str], translate:
     period = translate.number(head, period_tree, dated=False)
     first = period if first_tree is None else translate.number(head, first_tree)
     last = None if last_tree is None else translate.number(head, last_tree)
+    if last is not None and (last - first).is_negative:
+        hint = "Write the earlier time after 'from'. Without one, the first time is one period after the start."
+        raise head.error(last_tree, "This ends before its first time, so it never acts.", hint)
     return [Every(period, first, last, assignments, place=place, spellings=translate.spellings)]
+
+
+def _head(form: Form) -> Fragment:
+    word, (start, end) = form.opening["word"], form.opening.span("time")
+    return _parsed(form, start, end, _RULES[word], _HEAD_MENDS[word])
+
+
+def parse_assignments(form: Form) -> Fragment:
+    return _parsed(form, form.body, None, "assignments", _BODY_MENDS)
+
+
+def _parsed(form: Form, start: int, end: int | None, rule: str, mends: Mapping[str, str]) -> Fragment:
+    """Text that does not fit the grammar, and has one of the patterns of `mends`, gets that advice."""
+    try:
+        return parse_fragment(form.statement, start, rule, end)
+    except InputError as error:
+        for pattern, hint in mends.items():
+            if re.search(pattern, form.statement.text[start:end]):
+                raise InputError(f"This does not fit {_CALLED[form.opening['word']]}.", hint, error.place) from None
+        raise
 
 
 def _times(head: Fragment, translate: StatementTranslator) -> Iterator[Expr]:
     _refuse_commas_in_numbers(head)
     seen = set()
     for tree in head.tree.children:
+        if tree.data == "conjunction":
+            raise head.error(tree, "Times are listed with commas alone.", "Write it as in: at 10, 20, 45: V = V + 500")
         if (time := translate.number(head, tree)) in seen:
             raise head.error(tree, "This time is in the list twice.", "Keep one of the two.")
         seen.add(time)

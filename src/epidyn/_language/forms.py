@@ -94,8 +94,8 @@ def _mend(text: str) -> str:
         return "A flow joins one compartment to one other and gives its whole rate: S -> I : beta*S*I"
     if text[0] in "+-*/":
         return "To continue the line above, put its right side in brackets."
-    if word := re.match(r"(at|every|when)\b", text):
-        return f"Write it as in: {_EVENTS[word[1]]}"
+    if word := re.match(r"(at|every|when|if)\b", text.lower()):
+        return f"Write it as in: {_EVENTS.get(word[1], _EVENTS['when'])}"
     if re.match(rf"{NAME}\s*\(", text):
         return "An initial value is X(0) = ...; a later change is 'at 30: X = ...'; a function is f(x, y) = ..."
     return "Write name = value, X(0) = value, A -> B : rate, or X' = expression. A comment starts with '#'."

@@ -15,7 +15,7 @@ from epidyn._language import headers
 from epidyn._language.claims import read_claim
 from epidyn._language.consistency import check_constant, check_structure
 from epidyn._language.derivatives import refuse_functions_as_derivatives, refuse_lookalikes, with_dots_as_derivatives
-from epidyn._language.events import read_events
+from epidyn._language.events import parse_assignments, read_events
 from epidyn._language.forms import Form, classify
 from epidyn._language.lines import Statement, plain, statements
 from epidyn._language.meaning import RESERVED, Library, StatementTranslator, Translator
@@ -153,8 +153,10 @@ class _Reader:
             if form.name == "format":
                 headers.check_format(form.statement, form.body)
             return
-        rule = "assignments" if form.kind == "event" else "value"
-        self._fragments[form] = parse_fragment(form.statement, form.body, rule)
+        is_event = form.kind == "event"
+        self._fragments[form] = (
+            parse_assignments(form) if is_event else parse_fragment(form.statement, form.body, "value")
+        )
         if form.kind in ("equation", "history"):
             self._once(form.kind, form, f"The {form.kind} of '{form.name}' is given")
         elif form.kind in ("initial", "count", "assignment", "function"):

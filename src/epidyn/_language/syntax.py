@@ -58,6 +58,7 @@ STRING: /"[^"]*"/
 %ignore /\s+/
 """
 
+TABLE_USAGE = 'Write it as in table("doses.csv", "first doses"), or table("births.csv", "births", linear).'
 _MENDS = {
     "=": "A statement has one '='. To compare, use <, <=, > or >= inside if(...).",
     ",": "Write decimals with a point, and large numbers without separators: 0.5, 1000000.",
@@ -111,6 +112,8 @@ def parse_fragment(statement: Statement, start: int, rule: str, end: int | None 
         position = error.pos_in_stream or 0
         found = str(token) if token is not None else text[position]
         message, hint = _explain(text[:position], found)
+        if re.search(r"\btable\s*\([^()]*$", text[:position]) and re.search(r"['\"]|\.[a-z]", text):
+            message, hint = f"'{found}' cannot stand here.", TABLE_USAGE
         raise InputError(message, hint, statement.place(start + position, start + position + len(found))) from None
 
 
