@@ -7,13 +7,14 @@ import graphlib
 import sympy
 
 from epidyn._errors import InputError, Place
-from epidyn._model.expressions import TIME, Expr, Past, initial_name, names_in, nodes
+from epidyn._language.nesting import DEEPEST, Extents, make_room
+from epidyn._model.expressions import TIME, Expr, Past, initial_name, names_in, nodes, symbol
 from epidyn._model.model import Model
 from epidyn._model.validity import placed_expressions
 
 
 def check_structure(model: Model) -> None:
-    _check_no_circle(model)
+    _check_chains(model)
     for compartment in model.compartments:
         check_constant(model, compartment.initial, "An initial value", compartment.place, early=True)
     for event in model.events:
@@ -58,13 +59,22 @@ def _setter(model: Model, name: str) -> str:
     return next(event.called for event in model.events if name in dict(event.assignments))
 
 
-def _check_no_circle(model: Model) -> None:
+def _check_chains(model: Model) -> None:
+    """Names that are defined through others must end somewhere, and not too far down."""
     written = {entry.name: (entry.expression, entry.place) for entry in model.definitions}
     written |= {initial_name(c.name): (c.initial, c.place) for c in model.compartments}
     needs = {name: sorted(names_in(expression) & written.keys()) for name, (expression, _) in written.items()}
     try:
-        graphlib.TopologicalSorter(needs).prepare()
+        order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         message = f"'{circle[0]}' is defined through itself: {' needs '.join(circle)}."
         raise InputError(message, "Give one of them a value of its own.", written[circle[0]][1]) from None
+    extents = Extents()
+    for name in order:
+        expression, place = written[name]
+        depth = extents.define(symbol(name), expression).depth
+        if depth > DEEPEST:
+            message = f"Written out, '{name}' is nested deeper than the limit of {DEEPEST:,} levels."
+            raise InputError(message, "Shorten the chain of names that it is defined through.", place)
+        make_room(depth)

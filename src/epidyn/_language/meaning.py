@@ -13,7 +13,8 @@ import lark
 import sympy
 
 from epidyn._errors import InputError, listing, suggestion
-from epidyn._language.syntax import Fragment
+from epidyn._language.nesting import DEEPEST, MOST_PARTS, Extents, make_room
+from epidyn._language.syntax import TABLE_USAGE, Fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._model.evaluation import Evaluator
 from epidyn._model.expressions import TIME, Call, Expr, Past, initial_name, symbol
@@ -31,7 +32,6 @@ _MOST_CALLS = 20_000
 FUNCTIONS = (*BY_NAME, "if")
 RESERVED = frozenset({"t", "pi", "and", "or", "not", "if", *(f.name for f in BY_NAME.values() if f.is_reserved)})
 _OWN_NAME_WINS = "To call the function {0}, give the model's own '{0}' another name."
-_TABLE_USAGE = 'Write it as in table("doses.csv", "first doses").'
 _NAME_IT = "Give it a name in the model, and use that."
 _COMPARISONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 _CONDITIONS = {"comparison", "conjunction", "disjunction", "opposite"}
@@ -46,6 +46,19 @@ class Library:
     """Each one's arguments and body."""
     calls: dict[tuple[str, tuple[Expr, ...]], Expr] = field(default_factory=dict)
     """Those that have been written out."""
+    extents: Extents = field(default_factory=Extents)
+
+    def remember(self, name: str, values: tuple[Expr, ...], result: Expr) -> None:
+        """Functions that call each other twice double in size at every step."""
+        depth, parts = self.extents.of(result)
+        if depth > DEEPEST or parts > MOST_PARTS:
+            limit = f"{DEEPEST:,} levels" if depth > DEEPEST else f"{MOST_PARTS:,} parts"
+            message = f"Written out, a call of '{name}' is past the limit of {limit}."
+            raise InputError(message, "Let fewer functions call each other.")
+        if any(f.is_Pow and f.exp.is_Number and abs(f.exp) > LARGEST_EXPONENT for f in sympy.Mul.make_args(result)):
+            raise InputError(f"A call of '{name}' makes too large a power.", f"Exponents go up to {LARGEST_EXPONENT}.")
+        make_room(depth)
+        self.calls[name, values] = result
 
 
 class Translator:
@@ -194,7 +207,7 @@ class Translator:
 
     def _built_in_call(self, node: lark.Tree, name: lark.Token, arguments: tuple[lark.Tree, ...]) -> Expr:
         if name == "table":
-            raise self._error(node, "The file and the column of a table go in quotation marks.", _TABLE_USAGE)
+            raise self._error(node, "The file and the column of a table go in quotation marks.", TABLE_USAGE)
         if name not in BY_NAME:
             hint = suggestion(name, [*self._kinds, *FUNCTIONS], f"The functions are {listing(FUNCTIONS, 30)}.")
             raise self._error(name, f"'{name}' is not defined.", hint)
@@ -219,7 +232,7 @@ class Translator:
                 body, self._kinds, self._calendar, self._library, bound=dict(zip(names, values, strict=True))
             )
             try:
-                calls[name, values] = inner.number(body.tree.children[0])
+                self._library.remember(name, values, inner.number(body.tree.children[0]))
             except InputError as error:
                 # The body itself is known to be sound, so the fault is in these arguments.
                 raise self._error(node, error.message, error.hint) from None
@@ -227,7 +240,7 @@ class Translator:
 
     def _table(self, node: lark.Tree, name: lark.Token, file: str, column: str | None, kind: lark.Token | None) -> Expr:
         if name != "table":
-            raise self._error(node, "Only table(...) takes text in quotation marks.", _TABLE_USAGE)
+            raise self._error(node, "Only table(...) takes text in quotation marks.", TABLE_USAGE)
         if self._library is None or "t" in self._bound:
             raise self._error(node, "A table cannot be read here.", _NAME_IT)
         if kind not in (None, "linear", "step"):

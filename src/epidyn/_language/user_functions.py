@@ -9,10 +9,13 @@ from collections.abc import Mapping
 from epidyn._errors import InputError
 from epidyn._language.forms import Form
 from epidyn._language.meaning import RESERVED, Library, Translator, calls_in
+from epidyn._language.nesting import make_room
 from epidyn._language.syntax import NAME, Fragment
 from epidyn._language.tables import Calendar
 from epidyn._model.expressions import symbol
 from epidyn._model.statements import UserFunction
+
+_LEVELS_A_CALL = 3
 
 
 def read_functions(
@@ -20,7 +23,7 @@ def read_functions(
 ) -> tuple[UserFunction, ...]:
     """Checks each, called or not, and enters it in the library."""
     library.functions.update({form.name: (_arguments(form), body) for form, body in bodies.items()})
-    _refuse_recursion({form.name: form for form in bodies}, library)
+    make_room(_LEVELS_A_CALL * _longest_chain({form.name: form for form in bodies}, library))
     found = []
     for form, body in bodies.items():
         tree, limits, description = body.tree.children
@@ -45,14 +48,19 @@ def _arguments(form: Form) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _refuse_recursion(forms: Mapping[str, Form], library: Library) -> None:
+def _longest_chain(forms: Mapping[str, Form], library: Library) -> int:
+    """Of functions that call one another. One without end is refused."""
     needs = {
         name: sorted(calls_in(body.tree) & forms.keys() - set(arguments))
         for name, (arguments, body) in library.functions.items()
     }
     try:
-        graphlib.TopologicalSorter(needs).prepare()
+        order = list(graphlib.TopologicalSorter(needs).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1][::-1]
         message = f"'{circle[0]}' calls itself: {' calls '.join(circle)}."
         raise InputError(message, "A function cannot be recursive; write it out.", forms[circle[0]].place()) from None
+    lengths: dict[str, int] = {}
+    for name in order:
+        lengths[name] = 1 + max((lengths[other] for other in needs[name]), default=0)
+    return max(lengths.values(), default=0)

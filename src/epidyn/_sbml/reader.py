@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epidyn._errors import InputError
+from epidyn._language.nesting import make_room
 from epidyn._language.reader import parse
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, names_in, nodes, substituter, symbol
 from epidyn._model.functions import BY_NODE
@@ -27,6 +28,7 @@ KEPT_HEADERS = ("source", "until", "start", "infected", "region")
 def read_sbml(path: Path) -> Model:
     try:
         document = open_document(path)
+        make_room(3 * document.getModel().getNumRules())
         text = _text(document.getModel(), path.name)
     except Unsupported as error:
         raise InputError(f"{path} uses what epidyn does not support: {error.message}.", error.hint) from None
