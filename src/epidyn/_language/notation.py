@@ -52,7 +52,8 @@ class Notation:
     @classmethod
     def order_of(cls, model: Model) -> list[str]:
         names = [*model.values, *(entry.name for entry in model.definitions)]
-        return [*names, *map(initial_name, model.names), "t", *model.names]
+        known = [*names, *map(initial_name, model.names), "t", *model.names]
+        return list(dict.fromkeys([*known, *(name for function in model.functions for name in function.arguments)]))
 
     def __call__(self, expression: Expr) -> str:
         return self._write(expression)[0]
