@@ -148,6 +148,7 @@ def _simulation(page: Draft, run: Any) -> Iterator[Block]:
     names = list(run.values)[:_MOST_SUMMARISED]
     peaks = page.attempt("The peaks", lambda: peaks_of(page.model, names))
     yield simulation.summary(run, names, None if isinstance(peaks, EpidynError) else peaks)
+    yield from simulation.events(run)
 
 
 def _sensitivity(page: Draft, elasticities: Any) -> Iterator[Block]:

@@ -65,10 +65,10 @@ def _equations(model: Model, text: Notation) -> list[str]:
 
 
 def _events(model: Model, text: Notation) -> list[str]:
-    return [f"{_occasion(line, text)}: {_assignments(line[0], text)}" for line in event_lines(model)]
+    return [f"{occasion(line, text)}: {_assignments(line[0], text)}" for line in event_lines(model)]
 
 
-def _occasion(line: list[Event], text: Notation) -> str:
+def occasion(line: list[Event], text: Notation) -> str:
     event = line[0]
     if isinstance(event, When):
         return f"when {text.condition(event.as_written(event.condition))}"

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from epidyn._errors import InputError
 from epidyn._model.model import Model, input_names, output_names
+from epidyn._present.figures.events import mark_events
 from epidyn._present.figures.portrait import portrait
 from epidyn._present.figures.style import (
     GREY,
@@ -68,8 +69,11 @@ def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
         axes.set_ylabel(described(model, name, 24))
         axes.margins(x=0)
         _scale_vertically(axes, [(run.time, run[name])])
-    if len(shown) < len(names):
-        figure.suptitle(f"{len(shown)} of {len(names)} compartments")
+    mark_events(grid, run)
+    share = f"{len(shown)} of {len(names)} compartments" if len(shown) < len(names) else None
+    legend_above(figure, share)
+    if share and not figure.legends:
+        figure.suptitle(share)
     return figure
 
 
@@ -81,6 +85,7 @@ def together(run: Simulation, names: Sequence[str] = ()) -> Figure:
     axes.set_ylabel("size of compartment")
     axes.margins(x=0)
     from_zero(axes, min(np.nanmin(run[name], initial=0.0) for name in names))
+    mark_events([axes], run)
     legend_above(figure)
     return figure
 

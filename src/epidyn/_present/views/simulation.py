@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epidyn._model.calendar import dates_of
-from epidyn._present.document import Block, Figure, Table, Text, number
+from epidyn._present.document import Block, Code, Figure, Table, Text, joined, number
+from epidyn._present.occurrences import by_line
 from epidyn._present.typesetting import Typesetter, figure
 
 if TYPE_CHECKING:
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _THINNED_ROWS = 60, 19
 _MOST_COLUMNS = 12
+_MOST_LINES, _MOST_TIMES = 30, 6
 
 
 def as_json(run: Simulation) -> dict[str, Any]:
@@ -54,6 +57,35 @@ def summary(run: Simulation, names: Iterable[str], peaks: Mapping[str, tuple[flo
     )
 
 
+def events(run: Simulation) -> Iterator[Table]:
+    if not (lines := by_line(run)):
+        return
+    math = Typesetter(run.model)
+    rows: list[list[Text]] = [
+        [
+            str(each.line or ""),
+            Code(textwrap.shorten(each.opening, 40, placeholder=" …")),
+            joined(map(math, each.changed), ", ", most=4),
+            f"{len(each.times):,}",
+            _moments(run, each.times),
+        ]
+        for each in lines[:_MOST_LINES]
+    ]
+    cut = f" These are {len(rows)} of {len(lines):,} lines; a JSON file holds every event." * (len(rows) < len(lines))
+    yield Table(f"When each event acted.{cut}", ["line", "event", "sets", "times", "at t"], rows, "rllrl")
+
+
+def _moments(run: Simulation, times: list[float]) -> str:
+    if not times:
+        return "never"
+    shown = [f"{time:.6g}" for time in (times if len(times) <= _MOST_TIMES else [*times[: _MOST_TIMES - 2], times[-1]])]
+    if dates := dates_of(run.model, times[:1]):
+        shown[0] += f" ({dates[0]})"
+    if len(shown) < len(times):
+        shown.insert(-1, "…")
+    return ", ".join(shown)
+
+
 def _shown_rows(count: int) -> list[int]:
     """All, or else every 2nd, 5th, 10th, … and the last."""
     strides = (step * 10**power for power in range(9) for step in (1, 2, 5))
@@ -71,4 +103,5 @@ def blocks(run: Simulation) -> Iterator[Block]:
     yield Table(caption, [math("t"), *map(math, names)], rows, "r" * (len(names) + 1))
     if len(shown) < len(run.time):
         yield summary(run, names)
+    yield from events(run)
     yield Figure("trajectories", "Each compartment over time, on its own scale.", run.plot)
