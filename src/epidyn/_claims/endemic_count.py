@@ -58,16 +58,19 @@ def _filled_with(gains: list[Gain], name: str, infected: Sequence[str]) -> froze
     """What this compartment fills, and what the infected among those cannot be kept up without."""
     present = reachable(gains, [name])
     while True:
-        needed = [{need for need in gain.needs if len(need) == 1} for gain in gains if gain.target in infected]
-        targets = [gain.target for gain in gains if gain.target in infected]
-        sources = [
-            set.intersection(*(needs for needs, other in zip(needed, targets, strict=True) if other == target))
-            for target in present.intersection(targets)
-        ]
-        wider = reachable(gains, present.union(*(need for common in sources for need in common)))
+        needed = (_always_needed(gains, target) for target in present.intersection(infected))
+        wider = reachable(gains, present.union(*needed))
         if wider == present:
             return present
         present = wider
+
+
+def _always_needed(gains: list[Gain], target: str) -> set[str]:
+    """The compartments without which the target has no gain at all."""
+    needs = [
+        {name for need in gain.needs if len(need) == 1 for name in need} for gain in gains if gain.target == target
+    ]
+    return set.intersection(*needs) if needs else set()
 
 
 def count_endemic(case: Case, point: Changes, state: Equilibrium) -> Count:
@@ -182,12 +185,17 @@ class _Elimination:
             return False
         (equation, unknown, constant, slope), is_positive = max(usable, key=lambda pair: pair[1])
         self._is_reversible &= is_positive
+        self._equations = [each for each in self._equations if each is not equation]
+        self._substitute(unknown, constant, slope)
+        return True
+
+    def _substitute(self, unknown: int, constant: Poly, slope: Poly) -> None:
+        """Puts -constant/slope for the unknown. Neither part can vanish from here on."""
         kept = [self._ring.substitute(each, unknown, -constant, slope)[0] for each in self._nonzero]
         short = (each for each in (*kept, constant, slope) if self._is_small(each))
         self._nonzero = [factor for each in short for factor, _ in self._ring.factor(each)[1]]
-        others = [each for each in self._equations if each is not equation]
-        self._equations = [self._essential(self._ring.substitute(e, unknown, -constant, slope)[0]) for e in others]
-        return True
+        substituted = (self._ring.substitute(each, unknown, -constant, slope)[0] for each in self._equations)
+        self._equations = [self._essential(each) for each in substituted]
 
     def count(self, last: int) -> Count:
         while len(self._equations) > 1:

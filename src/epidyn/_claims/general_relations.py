@@ -145,13 +145,17 @@ class _Identity(_Relation):
         if not gaps:
             return
         names = names_in(*(gap.expression for gap in gaps))
-        starts = [{}, self.point] if case.admits({}) else [self.point]
-        moves = (point for start in starts for point in trials.one_at_a_time(case, start, names))
-        for point in itertools.chain(moves, trials.all_at_once(case, self.point, [2, 10] * 4)):
+        for point in self._moves(names):
             if all(gap.polynomial is not None or self._sign_at(gap, point) for gap in gaps) and case.admits(point):
                 yield point
         if gaps[0].polynomial is None:
             yield from (p for sign in (1, -1) for p in trials.meeting(case, sign * gaps[0].expression > 0))
+
+    def _moves(self, names: set[str]) -> Iterator[Changes]:
+        """Of one of these parameters at a time, and then of all."""
+        for start in [{}, self.point] if self.case.admits({}) else [self.point]:
+            yield from trials.one_at_a_time(self.case, start, names)
+        yield from trials.all_at_once(self.case, self.point, [2, 10] * 4)
 
     def _points(self) -> Iterator[Changes]:
         yield {}

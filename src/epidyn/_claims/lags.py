@@ -48,19 +48,24 @@ def by_linear_terms(facts: Facts, states: list[SteadyState], names: Sequence[str
         return None
     blocks = tuple(block for steady in states for block in facts.stability(steady).blocks)
     if names_in(facts.field.order).intersection(names):
-        if facts.model.equations.lags or (critical_order(blocks) or 0) <= 1:
-            return None
-        return Judgement(
-            Ruling.HOLDS, "every eigenvalue has a negative real part, so Matignon's test is met at any order"
-        )
-    if any(block.neutral for block in blocks):
+        return _for_every_order(facts, blocks)
+    if any(block.neutral for block in blocks) and _some_lag_matters(facts, states, names):
         # A real root can pass through a neutral zero, which no frequency shows.
-        effects = [effect for steady in states for effect in _effects(facts, steady, names)]
-        if any(effect.verdict is not LagVerdict.INDEPENDENT for effect in effects):
-            return None
+        return None
     if all(_no_lag_unsettles(block, names) for block in blocks):
         return Judgement(Ruling.HOLDS, "it is stable, and at no frequency can a lag bring a root to the imaginary axis")
     return None
+
+
+def _for_every_order(facts: Facts, blocks: tuple[Block, ...]) -> Judgement | None:
+    if facts.model.equations.lags or (critical_order(blocks) or 0) <= 1:
+        return None
+    return Judgement(Ruling.HOLDS, "every eigenvalue has a negative real part, so Matignon's test is met at any order")
+
+
+def _some_lag_matters(facts: Facts, states: list[SteadyState], names: Sequence[str]) -> bool:
+    effects = [effect for steady in states for effect in _effects(facts, steady, names)]
+    return any(effect.verdict is not LagVerdict.INDEPENDENT for effect in effects)
 
 
 def past_critical_values(facts: Facts, steady: SteadyState, names: Sequence[str]) -> Iterator[tuple[Changes, str]]:

@@ -91,6 +91,12 @@ def in_case(case: Case, claim: Assertion) -> Judgement:
         if not gap.has(*switched) and _follows(case, point, general, claim.sign):
             return Judgement(Ruling.HOLDS, "for all such values it is true at every state of the region")
     names = [name.name for name in general.free_symbols]
+    return _counterexample(case, claim, gap, point, names) or Judgement(Ruling.UNDECIDED, _NEITHER)
+
+
+def _counterexample(
+    case: Case, claim: Assertion, gap: Expr, point: dict[str, float], names: list[str]
+) -> Judgement | None:
     points = itertools.chain(
         [{}, point], trials.one_at_a_time(case, point, names), trials.around(case, point, _MOST_TRIALS)
     )
@@ -99,7 +105,7 @@ def in_case(case: Case, claim: Assertion) -> Judgement:
         failures = (_failure(case.at(changes), claim, gap, stage) for stage in stages)
         if found := next(filter(None, failures), None):
             return under(case.flags(changes), found)
-    return Judgement(Ruling.UNDECIDED, _NEITHER)
+    return None
 
 
 def _follows(case: Case, point: dict[str, float], gap: Expr, sign: str) -> bool:

@@ -61,11 +61,16 @@ def _whole(facts: Facts, claim: Assertion) -> Case:
     if claim.for_all and claim.condition is None:
         return Case(facts, tuple(name for name in names if name in claim.for_all), {})
     held = dict(claim.changes).keys() - claim.for_all
-    conditions = [] if claim.condition is None else [_written_out(facts, claim.condition)]
-    named = {*claim.for_all, claim.name, *names_in(*conditions)}
-    is_of_a_state = claim.state is not None or claim.states_r0 or claim.kind is Kind.THRESHOLD
-    sizes = tuple(name for name in population_sizes(facts.field) if is_of_a_state and name not in held | named)
+    sizes = _kept_sizes(facts, claim, held)
     return Case(facts, tuple(name for name in names if name not in held and name not in sizes), {}, sizes=sizes)
+
+
+def _kept_sizes(facts: Facts, claim: Assertion, held: set[str]) -> tuple[str, ...]:
+    """The parameters that repeat a population's size, unless the claim itself sets or varies them."""
+    conditions = [] if claim.condition is None else [_written_out(facts, claim.condition)]
+    named = {*held, *claim.for_all, claim.name, *names_in(*conditions)}
+    is_of_a_state = claim.state is not None or claim.states_r0 or claim.kind is Kind.THRESHOLD
+    return tuple(name for name in population_sizes(facts.field) if is_of_a_state and name not in named)
 
 
 def _written_out(facts: Facts, expression: Expr) -> Expr:
@@ -92,17 +97,20 @@ def _conjunctions(condition: Expr) -> list[Conjunction]:
 
 def _switches(whole: Case, claim: Assertion) -> tuple[list[Expr], list[Expr]]:
     """The comparisons of free parameters that pick a piece of a rate or of the claim; and those that are left open."""
+    plain = whole.assuming(())
+    undecided = [each for each in _comparisons_at_start(whole, claim) if not (plain.imply(each) or plain.imply(~each))]
+    varies = dependence_on([*whole.facts.field.states, COMPUTED_R0])
+    usable = [each for each in undecided if not varies(each) and not isinstance(each, sympy.Eq | sympy.Ne)]
+    return usable[:_MOST_SWITCHES], [each for each in undecided if each not in usable[:_MOST_SWITCHES]]
+
+
+def _comparisons_at_start(whole: Case, claim: Assertion) -> list[Expr]:
     facts = whole.facts
     stated = [_written_out(facts, side) for side in (claim.left, claim.right)]
     found = [node for node in nodes(stated) if node.is_Relational]
     found += [each for node in nodes(facts.model.equations.rates.values()) for each in _comparisons(node)]
     at_start = (whole.general(_written_out(facts, each).xreplace({TIME: ZERO})) for each in found)
-    plain = whole.assuming(())
-    comparisons = [each for each in dict.fromkeys(at_start) if each.is_Relational]
-    undecided = [each for each in comparisons if not (plain.imply(each) or plain.imply(~each))]
-    varies = dependence_on([*facts.field.states, COMPUTED_R0])
-    usable = [each for each in undecided if not varies(each) and not isinstance(each, sympy.Eq | sympy.Ne)]
-    return usable[:_MOST_SWITCHES], [each for each in undecided if each not in usable[:_MOST_SWITCHES]]
+    return [each for each in dict.fromkeys(at_start) if each.is_Relational]
 
 
 def _is_settled_when_free(whole: Case, switch: Expr) -> bool:

@@ -44,17 +44,21 @@ def special_values(model: Model, written: System, values: Mapping[Expr, Expr]) -
 
 def shares(field: Field, written: System, free: Mapping[Expr, Expr]) -> list[Expr]:
     """That what is taken from 1, as in 1 - p - q or 1 - p^alpha, is below 1; and that the order is at most 1."""
-    sums = (node for node in nodes(written.rates.values()) if node.is_Add and ONE in node.args)
-    taken = [1 - node for node in sums if node.free_symbols <= free.keys() and _sides(node)[1] == 1]
-    taken = [part.base if part.is_Pow and part.exp.is_Symbol else part for part in taken]
-    taken += sorted(free.keys() & set(map(symbol, fractions(field.model))), key=str)
+    declared = sorted(free.keys() & set(map(symbol, fractions(field.model))), key=str)
+    parts = dict.fromkeys([*_taken_from_one(written, free), *declared])
     found: list[Expr] = []
-    for part in sorted(dict.fromkeys(taken), key=lambda each: not each.is_Add):
+    for part in sorted(parts, key=lambda each: not each.is_Add):
         value = part.xreplace(free)
         condition = part <= 1 if value == 1 or part == field.order else part < 1
         if value <= 1 and not Signs(written.positive, map(fact_of, found)).decide(condition):
             found.append(condition)
     return found
+
+
+def _taken_from_one(written: System, free: Mapping[Expr, Expr]) -> list[Expr]:
+    sums = (node for node in nodes(written.rates.values()) if node.is_Add and ONE in node.args)
+    taken = [1 - node for node in sums if node.free_symbols <= free.keys() and _sides(node)[1] == 1]
+    return [part.base if part.is_Pow and part.exp.is_Symbol else part for part in taken]
 
 
 def switch_conditions(written: System, values: Mapping[Expr, Expr]) -> list[Expr]:

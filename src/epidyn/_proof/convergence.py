@@ -157,19 +157,27 @@ def _completed(question: Question, system: System, certificate: Convergence) -> 
 def _scope(question: Question, attraction: Attraction, found: Attracted, is_free: bool) -> Scope:
     setting, kept = question.setting, question.system.rates
     if is_free:
-        fed = filled_from(question.system, ())
-        hosts = (name for name in attraction.settled if name not in (*absent_in(attraction), *fed) and name in kept)
-        return setting.scope(None, (*found.starts, *(symbol(name) > 0 for name in hosts)), kept)
+        return setting.scope(None, (*found.starts, *_hosts_present(question.system, attraction)), kept)
     # A positive solution meets every condition that only asks a total to be positive.
     starts = [condition for condition in found.starts if condition.rhs != 0]
     if isinstance(attraction, WithAbsent) and setting.is_general:
-        plain = {starred(name): symbol(name) for name in found.system.rates}
-        zeros = (sympy.Eq(symbol(name), 0, evaluate=False) for name in attraction.weights)
-        positive = found.system.positive | plain.keys()
-        factors = (_open_factor(barrier, positive) for barrier in attraction.barriers.values())
-        conditions = (*zeros, *(above_zero(factor.xreplace(plain)) for factor in factors))
-        return replace(setting.scope(Premise.BOUNDARY_EQUILIBRIUM, starts, kept), at_equilibrium=conditions)
+        scope = setting.scope(Premise.BOUNDARY_EQUILIBRIUM, starts, kept)
+        return replace(scope, at_equilibrium=_boundary_conditions(attraction, found.system))
     return setting.scope(Premise.R0_ABOVE_ONE if found.persistent else Premise.INTERIOR_EQUILIBRIUM, starts, kept)
+
+
+def _hosts_present(system: System, attraction: Attraction) -> list[Expr]:
+    """A compartment that nothing fills from outside reaches its level only if it starts positive."""
+    exempt = {*absent_in(attraction), *filled_from(system, ())}
+    return [symbol(name) > 0 for name in attraction.settled if name in system.rates and name not in exempt]
+
+
+def _boundary_conditions(attraction: WithAbsent, system: System) -> tuple[Expr, ...]:
+    """That the equilibrium lacks the absent compartments, and that they cannot invade it."""
+    plain = {starred(name): symbol(name) for name in system.rates}
+    zeros = (sympy.Eq(symbol(name), 0, evaluate=False) for name in attraction.weights)
+    factors = (_open_factor(barrier, system.positive | plain.keys()) for barrier in attraction.barriers.values())
+    return (*zeros, *(above_zero(factor.xreplace(plain)) for factor in factors))
 
 
 def _open_factor(barrier: Expr, positive: Iterable[Expr]) -> Expr:

@@ -48,21 +48,24 @@ def _likeliest(survey: Survey) -> Judged:
     return max(survey.of_kind("endemic"), key=lambda pair: ranks[pair[1].verdict])
 
 
-def _refutation(survey: Survey, steady: SteadyState) -> Finding | None:
-    for other, stability in survey.equilibria:
-        if other is steady and stability.verdict == "unstable":
-            return Finding(Verdict.REFUTED, f"it is unstable: {stability.reason}", survey.start_near(steady))
+def _refutation(survey: Survey, steady: SteadyState, stability: Stability) -> Finding | None:
+    if stability.verdict == "unstable":
+        return Finding(Verdict.REFUTED, f"it is unstable: {stability.reason}", survey.start_near(steady))
+    by_rivals = (_refutation_by(survey, steady, rival) for rival in survey.equilibria if rival[0] is not steady)
+    return next((finding for finding in by_rivals if finding is not None), None)
+
+
+def _refutation_by(survey: Survey, steady: SteadyState, rival: Judged) -> Finding | None:
+    """Another equilibrium keeps some positive solution, if it is one itself or is stable."""
+    other, stability = rival
     filled = [name for name in steady.balance.unknowns if steady.state[name]]
-    for other, stability in (pair for pair in survey.equilibria if pair[0] is not steady):
-        if other.kind == "endemic" and all(other.state.get(name) for name in filled):
-            template = "a run that starts at the other endemic equilibrium, with {}, stays there"
-            reason = worded(survey.field.model, template, survey.infected_at(other))
-            return Finding(Verdict.REFUTED, reason, start_at(other))
-        if stability.verdict == "stable":
-            reason_text = (
-                f"another equilibrium, {'an' if other.kind == 'endemic' else 'a'} {other.kind} one, is also stable"
-            )
-            return Finding(Verdict.REFUTED, reason_text, survey.start_near(other))
+    if other.kind == "endemic" and all(other.state.get(name) for name in filled):
+        template = "a run that starts at the other endemic equilibrium, with {}, stays there"
+        reason = worded(survey.field.model, template, survey.infected_at(other))
+        return Finding(Verdict.REFUTED, reason, start_at(other))
+    if stability.verdict == "stable":
+        kind = f"{'an' if other.kind == 'endemic' else 'a'} {other.kind}"
+        return Finding(Verdict.REFUTED, f"another equilibrium, {kind} one, is also stable", survey.start_near(other))
     return None
 
 
@@ -78,7 +81,7 @@ def endemic_finding(questions: Questions) -> Finding:
     if not survey.of_kind("endemic"):
         return _without_endemic(questions)
     steady, stability = _likeliest(survey)
-    if refuted := _refutation(survey, steady):
+    if refuted := _refutation(survey, steady, stability):
         return refuted
     search = Search(steady.state, questions.settings.own.fixed)
     if theorem := _for_all_values(questions, search) or _at_own_values(questions, search, stability):

@@ -83,12 +83,27 @@ def as_written(model: Model, at: float | None) -> tuple[System, list[Expr]]:
     system = replace(system, region=region_of(field).stated, fractional=model.order not in (None, 1))
     if at is not None:
         return system, list(_timing_conditions(field, starts))
-    system = replace(system, is_triggered=any(isinstance(event, When) for event in model.events))
+    return _with_events(system, model, starts), []
+
+
+def _with_events(system: System, model: Model, starts: Mapping[Expr, Expr]) -> System:
+    """For all time: with the rates that depend on it, and every jump."""
     rates = {name: rate.xreplace(starts) for name, rate in model.equations.rates.items()}
     jumps = tuple({name: value.xreplace(starts) for name, value in jump.items()} for jump in _jumps(model))
-    lowered = {symbol(name) for jump in jumps for name, value in jump.items() if not (value.is_number and value > 0)}
-    endless = frozenset(k for k, event in enumerate(model.events, len(jumps) - len(model.events)) if _is_endless(event))
-    return replace(system, rates=rates, jumps=jumps, endless=endless, positive=system.positive - lowered), []
+    numbered = enumerate(model.events, len(jumps) - len(model.events))
+    return replace(
+        system,
+        rates=rates,
+        jumps=jumps,
+        endless=frozenset(k for k, event in numbered if _is_endless(event)),
+        is_triggered=any(isinstance(event, When) for event in model.events),
+        positive=system.positive - _perhaps_lowered(jumps),
+    )
+
+
+def _perhaps_lowered(jumps: Iterable[Mapping[str, Expr]]) -> set[Expr]:
+    """The names that a jump sets to anything but a positive number."""
+    return {symbol(name) for jump in jumps for name, value in jump.items() if not (value.is_number and value > 0)}
 
 
 def _timing_conditions(field: Field, starts: Mapping[Expr, Expr]) -> Iterator[Expr]:
@@ -133,8 +148,12 @@ def settings(model: Model, at: float | None = None, given: Given = NOTHING_GIVEN
     )
     if narrow.fixed == held and not switches:
         return [narrow, own]
+    return [_general(_with_stand_ins(field, values, held), written, values, held, asked, []), narrow, own]
+
+
+def _with_stand_ins(field: Field, values: Mapping[Expr, Expr], held: Mapping[Expr, Expr]) -> Field:
     zeros = {name.name: _STAND_IN_FOR_ZERO for name, value in values.items() if value == 0 and name not in held}
-    return [_general(Field(model.with_values(zeros), field.time), written, values, held, asked, []), narrow, own]
+    return Field(field.model.with_values(zeros), field.time)
 
 
 def _used_values(model: Model, written: System) -> dict[Expr, Expr]:

@@ -19,6 +19,7 @@ Ball: TypeAlias = Any
 BITS = 300
 _RADIUS = 2.0**-150
 _NEWTON_STEPS = 8
+_OPERATIONS = {sympy.Add, sympy.Mul, sympy.Pow, Power}
 _FUNCTIONS = {sympy.exp: "exp", sympy.log: "log", sympy.tanh: "tanh", sympy.sin: "sin", sympy.cos: "cos"}
 
 
@@ -31,15 +32,20 @@ def ball(node: Expr, values: Mapping[Expr, Ball]) -> Ball:
         return values[node]
     if node in (sympy.pi, sympy.E):
         return flint.arb.pi() if node is sympy.pi else flint.arb(1).exp()
-    if isinstance(node, Power):
-        return ball(node.args[0], values) ** ball(node.args[1], values)
-    require(node.is_Add or node.is_Mul or node.is_Pow or node.func in _FUNCTIONS, "a rate is not smooth")
-    parts = [ball(part, values) for part in node.args]
-    if node.is_Add or node.is_Mul:
-        return sum(parts) if node.is_Add else math.prod(parts)
-    if node.is_Pow:
-        return parts[0] ** (int(node.exp) if node.exp.is_Integer else parts[1])
-    return getattr(parts[0], _FUNCTIONS[node.func])()
+    require(node.func in _OPERATIONS or node.func in _FUNCTIONS, "a rate is not smooth")
+    return _applied(node, [ball(part, values) for part in node.args])
+
+
+def _applied(node: Expr, parts: Sequence[Ball]) -> Ball:
+    """The node's own operation, on the balls of its arguments."""
+    if node.is_Add:
+        return sum(parts)
+    if node.is_Mul:
+        return math.prod(parts)
+    if node.func in _FUNCTIONS:
+        return getattr(parts[0], _FUNCTIONS[node.func])()
+    # Only a whole exponent allows a base that may be negative.
+    return parts[0] ** (int(node.exp) if node.is_Pow and node.exp.is_Integer else parts[1])
 
 
 def enclose_equilibrium(system: System, guess: Values) -> dict[Expr, Ball]:

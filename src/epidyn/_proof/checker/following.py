@@ -29,26 +29,52 @@ class Following:
 
 def check_rest_follow(system: System, settled: Collection[str], state: Values, known: Eventual) -> Following:
     """Given that the `settled` compartments tend to their values in `state`, so do all the others."""
-    left = [[name for name in total.members if name not in settled] for total in system.totals]
-    system = eliminated(system, [members[0] for members in left if members])
+    system = _without_totals(system, settled)
     limits = {name: state[name] for name in settled}
-    rest = {name: rate for name, rate in system.rates.items() if name not in limits}
     is_smooth = _is_bounded_and_smooth(system, known)
-    for name, rate in rest.items() if not is_smooth else ():
-        require(_is_linear(system, rate, rest) or _fades(system, rate, limits, known), f"{name} may be kept moving")
-    limiting = {name: with_always(rate, limits) for name, rate in rest.items()}
-    require(not any(rate.has(sympy.nan, sympy.zoo) for rate in limiting.values()), "a rate has no limit")
-    system, found = replace(system, rates=limiting, region=(), totals=()), Following()
-    for block in _blocks_in_order(system):
-        before = {name: state[name] for name in rest if name not in block}
-        rates = {name: with_always(limiting[name], before) for name in block}
-        if all(_is_linear(system, rate, block) for rate in rates.values()):
-            require(is_cooperative_and_stable(system.signs, linear_part(system, rates)), f"{block[0]} need not settle")
-            found = replace(found, linear=(*found.linear, *block))
+    if not is_smooth:
+        _check_disturbances_fade(system, limits, known)
+    limiting, found = _limiting_system(system, limits), Following()
+    for block in _blocks_in_order(limiting):
+        rates = _rates_of_block(limiting, block, state)
+        if all(_is_linear(limiting, rate, block) for rate in rates.values()):
+            found = _with_linear(limiting, found, rates)
         else:
             require(is_smooth and len(block) == 1 and not system.fractional, f"{block[0]} need not settle")
-            found = _with_logistic(system, found, block[0], rates[block[0]], state[block[0]])
+            found = _with_logistic(limiting, found, block[0], rates[block[0]], state[block[0]])
     return found
+
+
+def _without_totals(system: System, settled: Collection[str]) -> System:
+    """Each conserved total gives one of its members that has yet to settle."""
+    left = [[name for name in total.members if name not in settled] for total in system.totals]
+    return eliminated(system, [members[0] for members in left if members])
+
+
+def _check_disturbances_fade(system: System, limits: Values, known: Eventual) -> None:
+    """Without bounds and smoothness, the form of each rate must show that it nears its limiting rate."""
+    rest = {name: rate for name, rate in system.rates.items() if name not in limits}
+    for name, rate in rest.items():
+        require(_is_linear(system, rate, rest) or _fades(system, rate, limits, known), f"{name} may be kept moving")
+
+
+def _limiting_system(system: System, limits: Values) -> System:
+    """Of the other compartments, with the settled ones at their limits."""
+    rates = {name: with_always(rate, limits) for name, rate in system.rates.items() if name not in limits}
+    require(not any(rate.has(sympy.nan, sympy.zoo) for rate in rates.values()), "a rate has no limit")
+    return replace(system, rates=rates, region=(), totals=())
+
+
+def _rates_of_block(system: System, block: Collection[str], state: Values) -> Values:
+    """With the blocks before it at their limits."""
+    before = {name: state[name] for name in system.rates if name not in block}
+    return {name: with_always(system.rates[name], before) for name in block}
+
+
+def _with_linear(system: System, found: Following, rates: Values) -> Following:
+    is_stable = is_cooperative_and_stable(system.signs, linear_part(system, rates))
+    require(is_stable, f"{next(iter(rates))} need not settle")
+    return replace(found, linear=(*found.linear, *rates))
 
 
 def _with_logistic(system: System, found: Following, name: str, rate: Expr, level: Expr) -> Following:

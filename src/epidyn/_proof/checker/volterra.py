@@ -154,22 +154,37 @@ def _without_gains(system: System, certificate: Volterra, flows: BalancedFlows |
     saturating = []
     while gains := [product for product, coefficient in sums.items() if flows.sign(coefficient) == 1]:
         product = gains[0]
-        coefficient, lags = sums.pop(product), {lag_of(q) for f, _ in product for q in system.states_in(f)}
-        if len(lags) == 1 and ZERO not in lags:
+        coefficient = sums.pop(product)
+        if _has_one_lag(system, product):
             # Adding the integral of h over the lag to L trades h in the past for h now.
             integrals[product] += coefficient
             sums[frozenset((system.at_rest(factor), power) for factor, power in product)] += coefficient
-            continue
-        factor, power = next(iter(product))
-        driver = _driver(system, certificate, factor)
-        is_single = len(product) == power == 1 and factor != driver
-        require(is_single and _saturates(system.inside(), factor, driver), "L may grow")
-        saturating.append(factor)
-        sums[monomial((driver,))] += coefficient
+        else:
+            factor, driver = _check_saturating(system, certificate, product)
+            saturating.append(factor)
+            sums[monomial((driver,))] += coefficient
+    return Derivation(_check_falling(flows, sums), dict(integrals), tuple(saturating))
+
+
+def _has_one_lag(system: System, product: Monomial) -> bool:
+    lags = {lag_of(quantity) for factor, _ in product for quantity in system.states_in(factor)}
+    return len(lags) == 1 and ZERO not in lags
+
+
+def _check_saturating(system: System, certificate: Volterra, product: Monomial) -> tuple[Expr, Expr]:
+    """The product is one saturating function. Returns it, and the variable that drives it."""
+    factor, power = next(iter(product))
+    driver = _driver(system, certificate, factor)
+    is_single = len(product) == power == 1 and factor != driver
+    require(is_single and _saturates(system.inside(), factor, driver), "L may grow")
+    return factor, driver
+
+
+def _check_falling(flows: BalancedFlows | GivenFlows, sums: Sums) -> Sums:
+    """With the gains gone, every multiple of h has a known sign. Returns the sizes of the negative ones."""
     signs = {product: flows.sign(coefficient) for product, coefficient in sums.items()}
     require(None not in signs.values(), "L may grow")
-    falling = {product: -sums[product] for product, sign in signs.items() if sign}
-    return Derivation(falling, dict(integrals), tuple(saturating))
+    return {product: -sums[product] for product, sign in signs.items() if sign}
 
 
 def _saturates(signs: Signs, function: Expr, variable: Expr) -> bool:

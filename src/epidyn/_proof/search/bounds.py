@@ -86,11 +86,16 @@ def _least_further_loss(setting: Setting, system: System, terms: dict[Expr, Expr
     return total
 
 
+def _is_a_loss(setting: Setting, rate: Expr) -> bool:
+    if setting.is_general:
+        return rate != 0 and setting.system.signs.is_positive(rate)
+    return setting.number(rate) > 0
+
+
 def _with_crowding(setting: Setting, step: Decay, name: str, own: Expr, crowding: Expr) -> Decay:
     """Logistic growth gives a loss: a*x - b*x² is at most a²/4b."""
     present = step.losses[name]
-    is_loss = present != 0 and setting.system.signs.is_positive(present) if setting.is_general else None
-    if setting.number(crowding) <= 0 or is_loss or (is_loss is None and setting.number(present) > 0):
+    if setting.number(crowding) <= 0 or _is_a_loss(setting, present):
         return step
     decaying = [loss for other, loss in step.losses.items() if other != name and setting.number(loss) > 0]
     losing = -sympy.Add(*(term for term in sympy.Add.make_args(-present) if setting.number(term) < 0))
