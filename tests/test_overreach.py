@@ -111,3 +111,14 @@ def test_a_host_with_an_allee_effect():
     )
     assert proofs.disease_free_global.counterexample["P(0)"] == pytest.approx(0.1)
     assert proofs.nonnegative.verdict != "refuted"
+
+
+def test_an_order_that_enters_the_rates_has_no_critical_value():
+    """R0 is 1.32 at the order 0.8 and 0.93 at 0.5, so the disease-free state is not "stable at no order"."""
+    subject = model(
+        "order: a; a=0.8; S(0)=9; I(0)=1; S' = 1 - 0.05^a*S*I - 0.1^a*S; I' = 0.05^a*S*I - (0.2^a + 0.1^a)*I"
+    )
+    analysis = epidyn.analyze(subject)
+    assert [each.critical_order for each in analysis.equilibria] == [None, None]
+    assert "says nothing of other orders" in " ".join(str(analysis).split())
+    assert epidyn.analyze(subject.with_values(a=0.5)).equilibria[0].stability == "stable"

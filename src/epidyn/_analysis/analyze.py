@@ -26,7 +26,7 @@ from epidyn._stability.characteristic_formula import characteristic_formula, sym
 from epidyn._stability.critical_lags import LagEffect
 from epidyn._stability.critical_order import critical_order
 from epidyn._stability.hurwitz import Factor
-from epidyn._stability.local import LocalVerdict
+from epidyn._stability.local import LocalVerdict, Stability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +62,8 @@ class Equilibrium:
     """The characteristic polynomial of the Jacobian, in numbers, with Routh–Hurwitz determinants."""
     lags: tuple[LagEffect, ...] = field(repr=False)
     critical_order: float | None = field(repr=False)
-    """For a Caputo model: stable at the orders below this. 1 or more means at all, and 0 at none."""
+    """For a Caputo model: stable at the orders below this. 1 or more means at all, and 0 at none. None if
+    the order also enters the rates."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -180,13 +181,16 @@ def _sealed(infection: Infection) -> tuple[str, ...]:
     )
 
 
+def _critical_order(model: Model, stability: Stability) -> float | None:
+    if model.order is None or model.equations.order_enters_rates or stability.verdict is LocalVerdict.UNDECIDED:
+        return None
+    return critical_order(stability.blocks)
+
+
 def _described(infection: Infection, steady: SteadyState, formulas: Formulas | None, in_detail: bool) -> Equilibrium:
     frozen, stability = infection.field, local_stability(infection, steady.state)
     system, formulas = stability.system, formulas or Formulas({})
     jacobian = symbolic_jacobian(frozen, steady.state) if in_detail and system else None
-    order = None
-    if frozen.model.order is not None and stability.verdict is not LocalVerdict.UNDECIDED:
-        order = critical_order(stability.blocks)
     return Equilibrium(
         kind=steady.kind,
         state=Fixed(steady.state),
@@ -204,5 +208,5 @@ def _described(infection: Infection, steady: SteadyState, formulas: Formulas | N
         characteristic_formula=None if jacobian is None else characteristic_formula(frozen, steady.state, jacobian),
         factors=lag_free_factors(infection, steady, stability),
         lags=lag_effects(steady.balance, steady.state, stability) if in_detail else (),
-        critical_order=order,
+        critical_order=_critical_order(frozen.model, stability),
     )

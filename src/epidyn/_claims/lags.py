@@ -74,6 +74,6 @@ def past_critical_values(facts: Facts, steady: SteadyState, names: Sequence[str]
         for factor in (1.1, 1.01, 0.5) if effect.critical else ():
             cause = f"its stability changes at {effect.lag} = {effect.critical:.10g}"
             yield {effect.lag: rounded(factor * (effect.critical or 0), 4)}, cause
-    is_order_varied = facts.model.order in map(symbol, names)
+    is_order_varied = facts.model.order in map(symbol, names) and not facts.model.equations.order_enters_rates
     if is_order_varied and 0 < (order := critical_order(facts.stability(steady).blocks) or 0) < 1:
         yield {str(facts.model.order): 1.0}, f"its stability changes at the order {order:.10g}"

@@ -13,6 +13,7 @@ from epidyn._model.expressions import (
     Past,
     dependence_on,
     initial_name,
+    names_in,
     nodes,
     rewriter,
     symbol,
@@ -76,6 +77,13 @@ class Equations:
     @cached_property
     def is_timed(self) -> bool:
         return bool(self.switched) or TIME in nodes(self.rates.values())
+
+    @cached_property
+    def order_enters_rates(self) -> bool:
+        """As in beta^alpha. Another order then has other equilibria and eigenvalues too."""
+        order = self._model.order
+        used = names_in(*self.rates.values(), *self.initial_values().values())
+        return order is not None and not used.isdisjoint(names_in(self.expand(order)))
 
     def initial_values(self, given: frozenset[str] = frozenset()) -> dict[str, Expr]:
         """Each `X(0)` in terms of parameters, and of the initial values that are `given` from outside."""

@@ -79,6 +79,8 @@ def blocks(model: Model, each: Equilibrium) -> Iterator[Block]:
             yield from _frequency_polynomial(coefficients, math)
     if each.critical_order is not None:
         yield Paragraph(_order_sentence(model, each.critical_order))
+    elif model.equations.order_enters_rates:
+        yield Paragraph("The order also enters the rates, so this says nothing of other orders.")
 
 
 def _roots_sentence(model: Model, each: Equilibrium) -> Text:
