@@ -122,3 +122,10 @@ def test_an_order_that_enters_the_rates_has_no_critical_value():
     assert [each.critical_order for each in analysis.equilibria] == [None, None]
     assert "says nothing of other orders" in " ".join(str(analysis).split())
     assert epidyn.analyze(subject.with_values(a=0.5)).equilibria[0].stability == "stable"
+
+
+@pytest.mark.parametrize(("formula", "is_the_square"), [("a*b/(r*g)", True), ("a*b/r", False)])
+def test_the_r0_of_a_whole_cycle_is_named(formula, is_the_square):
+    ross = "a=0.3; b=0.2; r=0.05; g=0.1; x(0)=0.1; y(0)=0.1; x' = a*y*(1 - x) - r*x; y' = b*x*(1 - y) - g*y"
+    found = judge(ross, f"R0 = {formula}")
+    assert (found.verdict, "the right side is R0^2" in found.reason) == ("fails", is_the_square)

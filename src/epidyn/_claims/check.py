@@ -27,7 +27,7 @@ from epidyn._dynamics.notices import field_notices, left_out_text
 from epidyn._errors import InputError
 from epidyn._infection.splits import SplitKind
 from epidyn._limits import search_limit, share_of_limit
-from epidyn._model.assertions import Assertion, Kind
+from epidyn._model.assertions import COMPUTED_R0, Assertion, Kind
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import names_in
 from epidyn._model.model import Model, require_model
@@ -41,6 +41,7 @@ _SPLITS = {
     SplitKind.BIRTHS_AS_TRANSITIONS: "infected births are here counted as a transition, which gives another valid R0",
     SplitKind.PRODUCTION_AS_INFECTION: "what the infected produce is here counted as new, which gives another valid R0",
 }
+_SQUARE = "; the right side is R0^2, which counts the cases after two generations and passes 1 together with R0"
 
 
 class _Judges(NamedTuple):
@@ -179,7 +180,15 @@ def _under_any_split(facts: Facts, claim: Assertion) -> Judgement:
         with contextlib.suppress(Absent, Unknown):
             if (second := _verdict(other, claim)).verdict is not Ruling.FAILS:
                 return replace(second, preface=_SPLITS[kind])
-    return found
+    return found.adding(_SQUARE) if _is_of_the_square(facts, claim) else found
+
+
+def _is_of_the_square(facts: Facts, claim: Assertion) -> bool:
+    """With a host and a vector, many papers count the cases after a whole cycle."""
+    with contextlib.suppress(Absent, Unknown):
+        if claim.kind is Kind.VALUE and claim.left == COMPUTED_R0 and len(facts.infection.infected) > 1:
+            return _verdict(facts, replace(claim, left=COMPUTED_R0**2)).verdict is Ruling.HOLDS
+    return False
 
 
 def _verdict(facts: Facts, claim: Assertion) -> Judgement:
