@@ -5,6 +5,8 @@ from kit import judge, model, stored
 from scipy.integrate import solve_ivp
 
 import epidyn
+from epidyn._proof.findings import Conclusion
+from epidyn._proof.prover import Prover
 
 GENERAL = "all positive parameter values"
 
@@ -129,3 +131,13 @@ def test_the_r0_of_a_whole_cycle_is_named(formula, is_the_square):
     ross = "a=0.3; b=0.2; r=0.05; g=0.1; x(0)=0.1; y(0)=0.1; x' = a*y*(1 - x) - r*x; y' = b*x*(1 - y) - g*y"
     found = judge(ross, f"R0 = {formula}")
     assert (found.verdict, "the right side is R0^2" in found.reason) == ("fails", is_the_square)
+
+
+def test_a_theorem_that_no_values_meet_is_not_offered():
+    """Comparison needs uy < by < beta*K, and then R0 is above 1."""
+    subject = model(
+        "bx=1; by=0.6; ux=0.2; uy=0.4; beta=0.8; K=1; X(0)=0.7; Y(0)=0.05;"
+        "X' = bx*X*(1 - (X + Y)/K) - ux*X - beta*X*Y; Y' = Y*(by*(1 - (X + Y)/K) - uy + beta*X)"
+    )
+    found = Prover(subject).finding(Conclusion.DISEASE_FREE_GLOBAL)
+    assert (found.verdict, found.shown) == ("refuted", None)

@@ -18,6 +18,7 @@ from epidyn._proof.checker.threshold import (
 )
 from epidyn._proof.convergence import Search
 from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
+from epidyn._proof.instances import if_ever_met
 from epidyn._proof.last_resort import by_squares, what_was_tried
 from epidyn._proof.questions import NOT_SIGNED, Question, Questions, if_work_allows, with_presumptions
 from epidyn._proof.scope import Premise
@@ -143,7 +144,8 @@ def disease_free_finding(questions: Questions) -> Finding:
         reason = survey.infection.obstacle or "without infection the population does not come to rest"
         return Finding(Verdict.NOT_APPLICABLE, f"there is no disease-free equilibrium: {reason}")
     if refuted := _refutation(survey):
-        return replace(refuted, shown=if_work_allows(lambda: general_theorem(questions, Premise.R0_BELOW_ONE)))
+        shown = if_work_allows(lambda: if_ever_met(general_theorem(questions, Premise.R0_BELOW_ONE), survey.field))
+        return replace(refuted, shown=shown)
     premise = own_premise(questions)
     is_below = premise in (Premise.R0_BELOW_ONE, Premise.R0_AT_MOST_ONE)
     if is_below and (theorem := if_work_allows(lambda: general_theorem(questions, premise))):

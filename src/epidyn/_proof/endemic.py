@@ -15,6 +15,7 @@ from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.convergence import Search
 from epidyn._proof.disease_free import own_premise
 from epidyn._proof.findings import Conclusion, Finding, Theorem, Verdict
+from epidyn._proof.instances import if_ever_met
 from epidyn._proof.last_resort import by_squares, what_was_tried
 from epidyn._proof.questions import NOT_SIGNED, Questions, if_work_allows
 from epidyn._proof.scope import Premise
@@ -72,7 +73,9 @@ def _refutation_by(survey: Survey, steady: SteadyState, rival: Judged) -> Findin
 def _without_endemic(questions: Questions) -> Finding:
     if not questions.survey.is_complete:
         return Finding(Verdict.UNDECIDED, "no endemic equilibrium was found, but the search was not exhaustive")
-    shown = if_work_allows(lambda: general_theorem(questions, Premise.R0_ABOVE_ONE))
+    shown = if_work_allows(
+        lambda: if_ever_met(general_theorem(questions, Premise.R0_ABOVE_ONE), questions.survey.field)
+    )
     return Finding(Verdict.NOT_APPLICABLE, "there is no endemic equilibrium at these values", shown=shown)
 
 
