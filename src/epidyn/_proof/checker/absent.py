@@ -50,7 +50,9 @@ def check_with_absent(whole: System, certificate: WithAbsent) -> Derivation:
     )
     require(all(map(signs.is_positive, certificate.weights.values())), "a weight is not positive")
     held_back = sympy.Add(*(barrier * symbol(name) for name, barrier in certificate.barriers.items()))
-    require(signs.is_nonnegative(-added_change(system, present, certificate.weights) - held_back), "L may grow")
+    require(
+        signs.is_nonnegative(-added_change(system, present, certificate.weights) - held_back), "the function may grow"
+    )
     # Where L' = 0 those with a barrier are empty, and so then is whatever would fill them.
     for name in certificate.weights.keys() - certificate.barriers.keys():
         fills = not filled_from(system, [name, *face.rates]).isdisjoint(certificate.barriers)

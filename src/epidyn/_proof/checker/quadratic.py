@@ -126,4 +126,4 @@ def _check_definite(system: System, certificate: Quadratic) -> None:
     signs = system.signs.also_positive(away.get(total, total) for total in kept)
     skipped = int(certificate.needs_lasalle)
     form = [[entry.xreplace(away) for entry in row[skipped:]] for row in certificate.form[skipped:]]
-    require(has_positive_pivots(signs, form), "L may grow")
+    require(has_positive_pivots(signs, form), "the function may grow")

@@ -176,14 +176,14 @@ def _check_saturating(system: System, certificate: Volterra, product: Monomial) 
     factor, power = next(iter(product))
     driver = _driver(system, certificate, factor)
     is_single = len(product) == power == 1 and factor != driver
-    require(is_single and _saturates(system.inside(), factor, driver), "L may grow")
+    require(is_single and _saturates(system.inside(), factor, driver), "the function may grow")
     return factor, driver
 
 
 def _check_falling(flows: BalancedFlows | GivenFlows, sums: Sums) -> Sums:
     """With the gains gone, every multiple of h has a known sign. Returns the sizes of the negative ones."""
     signs = {product: flows.sign(coefficient) for product, coefficient in sums.items()}
-    require(None not in signs.values(), "L may grow")
+    require(None not in signs.values(), "the function may grow")
     return {product: -sums[product] for product, sign in signs.items() if sign}
 
 
