@@ -141,3 +141,10 @@ def test_a_theorem_that_no_values_meet_is_not_offered():
     )
     found = Prover(subject).finding(Conclusion.DISEASE_FREE_GLOBAL)
     assert (found.verdict, found.shown) == ("refuted", None)
+
+
+def test_the_empty_state_is_not_denied():
+    """Without infection the hosts grow for ever, but the state with no one is an equilibrium."""
+    subject = model("H(0)=100; Y(0)=1; H' = 0.5*H - 0.3*Y; Y' = 0.01*(H - Y)*Y - 0.9*Y")
+    found = Prover(subject).finding(Conclusion.DISEASE_FREE_GLOBAL)
+    assert found.reason.startswith("there is no disease-free equilibrium with every host present")

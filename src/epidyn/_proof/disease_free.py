@@ -142,7 +142,8 @@ def disease_free_finding(questions: Questions) -> Finding:
     survey = questions.survey
     if survey.disease_free is None:
         reason = survey.infection.obstacle or "without infection the population does not come to rest"
-        return Finding(Verdict.NOT_APPLICABLE, f"there is no disease-free equilibrium: {reason}")
+        which = " with every host present" if survey.of_kind("disease-free") else ""
+        return Finding(Verdict.NOT_APPLICABLE, f"there is no disease-free equilibrium{which}: {reason}")
     if refuted := _refutation(survey):
         shown = if_work_allows(lambda: if_ever_met(general_theorem(questions, Premise.R0_BELOW_ONE), survey.field))
         return replace(refuted, shown=shown)
