@@ -31,6 +31,14 @@ def test_a_picture_marks_the_events_in_view(together):
     assert "at 2" not in found
 
 
+def test_a_sawtooth_is_drawn_though_each_output_falls_on_a_reset():
+    run = epidyn.simulate(model(CLOCK + "every 1: X = 0; count n = 2"), until=20, every=1)
+    assert run["X"] == pytest.approx([0] * 21)
+    teeth, counts = (axes.lines[0].get_ydata() for axes in run.plot("X", "n").axes)
+    assert max(teeth) > 0.99
+    assert counts == pytest.approx([2] * 20)
+
+
 def test_many_lines_share_a_mark_and_crowded_marks_are_thinned():
     lines = "".join(f"at {k}: Y = {k};" for k in range(8))
     found = marks(epidyn.simulate(model(CLOCK + lines + "every 0.01: Y = 1"), until=50).plot())

@@ -1,38 +1,58 @@
-"""Marks on a time axis for the moments at which events acted."""
+"""Events in a picture of a run: the jumps that they make, and marks where they acted."""
 
 from __future__ import annotations
 
+import contextlib
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from epidyn._errors import EpidynError
 from epidyn._model.calendar import moments
 from epidyn._present.figures.style import BLACK, GREY, literal
 from epidyn._present.occurrences import by_line
-
-if TYPE_CHECKING:
-    from epidyn._solve.simulation import Simulation
+from epidyn._solve.simulation import Simulation, simulate_as_rates
 
 _MARKERS = (("v", BLACK), ("o", "white"), ("s", GREY), ("D", "white"), ("^", GREY), ("X", BLACK))
-_MOST_RULES = 20
+_ROW = 0.045
+_COARSE = range(12, 500)
+_MOST_RULES = 12
 _MOST_MARKS = 1000
 
 
+def drawn_series(run: Simulation, names: Sequence[str]) -> dict[str, tuple[Any, Any]]:
+    """Each series as times and values. Yearly outputs would hide a yearly sawtooth, so such a run is made finer."""
+    found = {name: (run.time, run[name]) for name in names}
+    if run.events and run.model.recurring and len(run.time) in _COARSE:
+        with contextlib.suppress(EpidynError):
+            fine = simulate_as_rates(run.model, run.time[-1])
+            kept = fine.time >= run.time[0]
+            counts = {count.name for count in run.model.counts}
+            found |= {name: (fine.time[kept], fine[name][kept]) for name in names if name not in counts}
+    return found
+
+
 def mark_events(grid: Sequence[Any], run: Simulation) -> None:
-    """A mark above each panel, with a shape for each line; and a rule down the panel, if they are few."""
+    """A row of marks for each line, above the curves; and a rule down the panel, if they are few."""
     groups = _groups(run)
     is_sparse = sum(len(times) for _, times in groups) <= _MOST_RULES
-    for axes in grid:
-        above = axes.get_xaxis_transform()
-        for (title, times), (marker, fill) in zip(groups, _MARKERS, strict=False):
+    for axes in grid if groups else ():
+        _leave_room(axes, _ROW * len(groups))
+        for row, ((title, times), (marker, fill)) in enumerate(zip(groups, _MARKERS, strict=False)):
             dates = moments(run.model, times)
-            places = times if dates is None else dates
-            look = {"marker": marker, "ms": 4 if is_sparse else 2.5, "mfc": fill, "mec": BLACK, "mew": 0.5, "ls": ""}
-            axes.plot(places, np.ones(len(times)), transform=above, clip_on=False, scaley=False, label=title, **look)
+            places, heights = times if dates is None else dates, np.full(len(times), 1 - _ROW * row)
+            look = {"marker": marker, "ms": 3.5 if is_sparse else 2.8, "mfc": fill, "mec": BLACK, "mew": 0.5, "ls": ""}
+            axes.plot(places, heights, transform=axes.get_xaxis_transform(), clip_on=False, label=title, **look)
             for place in places if is_sparse else ():
-                axes.axvline(place, color=GREY, linewidth=0.5, linestyle=":", zorder=1)
+                axes.axvline(place, ymax=heights[0], color=GREY, linewidth=0.5, linestyle=":", zorder=1)
+
+
+def _leave_room(axes: Any, share: float) -> None:
+    scale = axes.yaxis.get_transform()
+    low, high = scale.transform(np.array(axes.get_ylim()))
+    axes.set_ylim(top=scale.inverted().transform(np.array([low + (high - low) / (1 - share)]))[0])
 
 
 def _groups(run: Simulation) -> list[tuple[str, Any]]:

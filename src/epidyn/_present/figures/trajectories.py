@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from epidyn._errors import InputError
 from epidyn._model.model import Model, input_names, output_names
-from epidyn._present.figures.events import mark_events
+from epidyn._present.figures.events import drawn_series, mark_events
 from epidyn._present.figures.portrait import portrait
 from epidyn._present.figures.style import (
     GREY,
@@ -59,16 +59,16 @@ def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
     counts = [count.name for count in model.counts]
     names = list(names) or [*model.names, *counts]
     shown = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_PANELS).round().astype(int))]
-    figure, grid = panels(len(shown))
+    (figure, grid), drawn = panels(len(shown)), drawn_series(run, shown)
     for index, (axes, name) in enumerate(zip(grid, shown, strict=True)):
         # A count at t = 0 covers no time at all.
         first = int(name in counts and len(run.time) > 1 and run.time[0] == 0)
-        times = along_time(axes, model, run.time)
+        times, values = along_time(axes, model, drawn[name][0]), drawn[name][1]
         marker = "o" if len(times) < 12 else None
-        axes.plot(times[first:], run[name][first:], color=PALETTE[index % 4], marker=marker, markersize=3)
+        axes.plot(times[first:], values[first:], color=PALETTE[index % 4], marker=marker, markersize=3)
         axes.set_ylabel(described(model, name, 24))
         axes.margins(x=0)
-        _scale_vertically(axes, [(run.time, run[name])])
+        _scale_vertically(axes, [drawn[name]])
     mark_events(grid, run)
     share = f"{len(shown)} of {len(names)} compartments" if len(shown) < len(names) else None
     legend_above(figure, share)
@@ -80,11 +80,13 @@ def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
 @styled
 def together(run: Simulation, names: Sequence[str] = ()) -> Figure:
     names, (figure, (axes,)) = names or run.model.names[:MOST_PANELS], panels(1)
+    drawn = drawn_series(run, names)
     for index, name in enumerate(names):
-        axes.plot(along_time(axes, run.model, run.time), run[name], label=label(name), **line_style(index))
+        times, values = drawn[name]
+        axes.plot(along_time(axes, run.model, times), values, label=label(name), **line_style(index))
     axes.set_ylabel("size of compartment")
     axes.margins(x=0)
-    from_zero(axes, min(np.nanmin(run[name], initial=0.0) for name in names))
+    from_zero(axes, min(np.nanmin(drawn[name][1], initial=0.0) for name in names))
     mark_events([axes], run)
     legend_above(figure)
     return figure
