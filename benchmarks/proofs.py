@@ -62,7 +62,7 @@ def print_claims_with_memory(names):
     verdicts = Counter()
     for name in names:
         model = epidyn.load(CORPUS / f"{name}.epi")
-        if model.equations.lags or model.is_fractional:
+        if model.equations.lags or model.order is not None:
             lines = [line for line in model.to_text().splitlines() if not line.startswith("claim:") or "glob" in line]
             if any(line.startswith("claim:") for line in lines):
                 verdicts.update(str(claim.verdict) for claim in epidyn.check(epidyn.parse("\n".join(lines))).claims)
