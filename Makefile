@@ -17,7 +17,7 @@ demo: .venv/product
 	$(BIN)/epidyn report multidose-india
 
 test: .venv/ready
-	$(BIN)/python -m pytest -q -n 2
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -94,8 +94,15 @@ def cluster():
         assert command(*sweep, "--scheduler", own.scheduler_address) == command(*sweep)
 
 
+def certificate():
+    """The semidefinite search and the ball arithmetic have libraries of their own."""
+    assert epidyn.prove(epidyn.load("seiqrv")).endemic_global.verdict == "proved"
+
+
+PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, workbook, report)
 CHECKS = {
-    "plain": (ordinary_model, stiff_model, delay_model, caputo_model, workbook, report, reproduce),
+    "newest": (*PLAIN, reproduce),
+    "oldest": (*PLAIN, certificate),
     "extras": (sbml, cluster),
 }
 
