@@ -116,6 +116,25 @@ class Inconclusive(Exception):
     """The draw does not meet the premise, or the runs were too slow to tell."""
 
 
+def _require_no_slip(target, values, run):
+    """Rounding can carry a run across a wall that the rates only approach, as p = 1 is for p' = p*(1 - p)*x."""
+    walls = [each for each in target.on_starts if "<=" in each.text or ">=" in each.text]
+
+    def is_inside(state):
+        return all(each.holds(target.named(values, state)) for each in walls)
+
+    inside, outside = run.states[0], next(itertools.filterfalse(is_inside, run.states), None)
+    if outside is None:
+        return
+    for _ in range(35):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if is_inside(middle) else (inside, middle)
+    equations, numbers = target.equations, list(values.values())
+    at_wall, at_start = (np.array(equations.rates(0, y, y[equations.lagged], numbers)) for y in (inside, run.states[0]))
+    if is_inside(inside + 1e-5 * np.abs(inside).max() * at_wall / np.abs([at_wall, at_start]).max()):
+        raise Inconclusive
+
+
 def _unique(target, values):
     """Lipschitz rates keep two starts that differ by a hair together, for a while."""
     start, numbers = target.own_start(values), list(values.values())
@@ -131,6 +150,7 @@ def _unique(target, values):
 def _nonnegative(target, values):
     for run in target.runs(values, 1, zeros=0.4):
         if (run.states.min(axis=1) < -1e-6 * np.maximum.accumulate(np.abs(run.states).max(axis=1))).any():
+            _require_no_slip(target, values, run)
             yield f"the run from {run.states[0]} falls to {run.states.min(axis=0)}"
     # A run from a constant history tries too few pasts.
     for now, past in ((target.start(values, 0.4), target.start(values)) for _ in range(5)):
@@ -146,6 +166,7 @@ def _bounded(target, values):
     if run is None or (run.is_finite and not run.is_whole):
         raise Inconclusive
     if not run.is_finite or run.end[target.kept].max() > 10 * run.between(0, 0.05)[:, target.kept].max():
+        _require_no_slip(target, values, run)
         yield f"the run from {run.states[0]} grows to {run.end}"
 
 
@@ -162,6 +183,7 @@ def _one_limit(target, values, has_infection):
     runs, kept = target.runs(values, 3), target.kept
     for run in runs:
         if not run.is_finite or (not run.is_whole and _keeps_cycling(run, kept)):
+            _require_no_slip(target, values, run)
             yield f"the run from {run.states[0]} does not settle: it is at {run.end}"
     if not (ends := [run.end for run in runs if run.is_whole]):
         raise Inconclusive
