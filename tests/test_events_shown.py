@@ -55,4 +55,4 @@ def test_a_report_holds_every_kind_of_statement():
     made = epidyn.report(subject, output="out")
     assert "section-missing" not in codes(made)
     page = Path("out/report.html").read_text()
-    assert all(words in page for words in ("when I &gt; 200", "30, 60, 90", "births.csv", "turns true"))
+    assert all(words in page for words in ("when I &gt; 200", "30, 60, 90", "It reads births.csv", "turns true"))

@@ -12,11 +12,11 @@ from typing import Any
 import epidyn
 from epidyn._commands import sections
 from epidyn._commands.writing import page_and_article, require_folder, write_folder
-from epidyn._errors import ComputationError
+from epidyn._errors import ComputationError, listing
 from epidyn._files import refuse_inputs
 from epidyn._fitting.fit import Fit, against_data, fit
 from epidyn._language.rewriting import source_text
-from epidyn._model.model import Model, files_of, require_model
+from epidyn._model.model import Model, files_of, require_model, tables_of
 from epidyn._present.document import Block, Document, Heading, Items, Listing, Paragraph, Text
 from epidyn._present.figures.printer import Printer
 from epidyn._results import Notice, Result, View
@@ -179,6 +179,8 @@ def _record(model: Model, fitted: Fit | None, seed: int, options: Mapping[str, A
     )
     yield Paragraph(f"It was made by epidyn {epidyn.__version__} with the seed {seed}.{checksum}")
     yield from [Listing(fitted.data.checksum or "")] if fitted and checksum else []
-    yield Paragraph("Save the text below as model.epi, and run this command.")
+    tables = dict.fromkeys(rows.path.name for rows in tables_of(model))
+    inputs = f" It reads {listing(tables)}, named relative to model.epi." if tables else ""
+    yield Paragraph(f"Save the text below as model.epi, and run this command.{inputs}")
     yield Listing(command)
     yield Listing(source_text(model))
