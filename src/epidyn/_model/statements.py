@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from epidyn._errors import Place
 from epidyn._model.assertions import Assertion
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr
+
+if TYPE_CHECKING:
+    from epidyn._model.groups.statements import Grouping
 
 Assignments = tuple[tuple[str, Expr], ...]
 """Made together: every right side is evaluated before any is stored."""
@@ -16,7 +20,7 @@ Spellings = tuple[tuple[Expr, Expr], ...]
 
 
 @dataclass(frozen=True)
-class _Statement:
+class Statement:
     place: Place | None = field(default=None, compare=False, repr=False, kw_only=True)
     spellings: Spellings = field(default=(), compare=False, repr=False, kw_only=True)
 
@@ -26,7 +30,7 @@ class _Statement:
 
 
 @dataclass(frozen=True)
-class Parameter(_Statement):
+class Parameter(Statement):
     name: str
     value: Expr
     range: tuple[Expr, Expr] | None = None
@@ -34,7 +38,7 @@ class Parameter(_Statement):
 
 
 @dataclass(frozen=True)
-class Definition(_Statement):
+class Definition(Statement):
     """A named expression, or the rate of a count."""
 
     name: str
@@ -43,7 +47,7 @@ class Definition(_Statement):
 
 
 @dataclass(frozen=True)
-class Compartment(_Statement):
+class Compartment(Statement):
     name: str
     initial: Expr
     equation: Expr | None = None
@@ -54,7 +58,7 @@ class Compartment(_Statement):
 
 
 @dataclass(frozen=True)
-class Flow(_Statement):
+class Flow(Statement):
     """A source or target of None is outside the population."""
 
     source: str | None
@@ -64,7 +68,7 @@ class Flow(_Statement):
 
 
 @dataclass(frozen=True)
-class UserFunction(_Statement):
+class UserFunction(Statement):
     """Kept only to be written back. Every call of it is written out when the model is read."""
 
     name: str
@@ -75,7 +79,7 @@ class UserFunction(_Statement):
 
 
 @dataclass(frozen=True)
-class Once(_Statement):
+class Once(Statement):
     """A line with a list of times is one of these for each, all with the same place."""
 
     word, called = "at", "an 'at' line"
@@ -90,7 +94,7 @@ class Once(_Statement):
 
 
 @dataclass(frozen=True)
-class Every(_Statement):
+class Every(Statement):
     """Acts at `first + k*period` for k = 0, 1, ..., up to and including `last` if there is one."""
 
     word, called = "every", "an 'every' line"
@@ -106,7 +110,7 @@ class Every(_Statement):
 
 
 @dataclass(frozen=True)
-class When(_Statement):
+class When(Statement):
     """Acts each time its condition turns true, and at t = 0 if it is true then."""
 
     word, called = "when", "a 'when' line"
@@ -123,7 +127,7 @@ Event = Once | Every | When
 
 
 @dataclass(frozen=True)
-class Condition(_Statement):
+class Condition(Statement):
     """One inequality of a `region:` line: `low <= high`."""
 
     low: Expr
@@ -135,13 +139,13 @@ class Condition(_Statement):
 
 
 @dataclass(frozen=True)
-class Observation(_Statement):
+class Observation(Statement):
     name: str
     column: str
 
 
 @dataclass(frozen=True)
-class Claim(_Statement):
+class Claim(Statement):
     text: str
     label: str
     assertion: Assertion = field(compare=False, repr=False)
@@ -165,6 +169,8 @@ class Declarations:
     @property
     def names(self) -> tuple[str, ...]:
         """The compartments' names, in the order of the file."""
+        if grouping := grouping_of(self):
+            return grouping.names
         return tuple(compartment.name for compartment in self.compartments)
 
     @property
@@ -180,7 +186,18 @@ class Declarations:
     @property
     def values(self) -> dict[str, float]:
         """Each parameter's value."""
+        if grouping := grouping_of(self):
+            from epidyn._model.groups.names import parameter_values
+
+            return dict(parameter_values(grouping))
         return {parameter.name: as_float(parameter.value) for parameter in self.parameters}
+
+
+def grouping_of(model: Declarations) -> Grouping | None:
+    """The statements with their indices. None without groups, and once code has replaced the members' statements."""
+    parts = (model.compartments, model.parameters, model.definitions, model.flows, model.events, model.counts)
+    first, *others = (getattr(part, "grouping", None) for part in parts)
+    return first if all(other is first for other in others) else None
 
 
 def event_lines(model: Declarations) -> list[list[Event]]:
