@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas
 
 from epidyn._data.numbers import looks_numeric
 from epidyn._errors import InputError
@@ -43,6 +42,8 @@ class Grid:
         """Whole columns. Column `width` holds whatever overflows a row."""
         if self.text is None:
             return {k: np.array([row[k] if k < len(row) else "" for row in self.top], object) for k in wanted}
+        import pandas  # slow to import, and a table of members does without
+
         # The added first line fixes the width, whatever the title rows hold.
         source = io.BytesIO((self.separator * width + "\n" + self.text).encode())
         try:
@@ -94,6 +95,8 @@ def _sheets(path: Path, content: bytes) -> dict[str, Grid]:
 
 def frame_grid(frame: Any, with_index: bool = False) -> Grid:
     """An unnamed index of whole numbers may be left over from filtering, so it is taken only when asked for."""
+    import pandas
+
     frame = frame.to_frame(frame.name or "value") if isinstance(frame, pandas.Series) else frame
     numbered = frame.index.names == [None] and pandas.api.types.is_integer_dtype(frame.index)
     if with_index or not numbered or frame.shape[1] == 1:
