@@ -141,7 +141,7 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     >>> analysis.r0.expression
     beta/gamma
     """
-    require_model(model)
+    require_model(model, "analyze")
     infection = find_infection(Field(model, at))
     disease_free = None if infection.obstacle else find_disease_free(infection)
     steady_states, doubts = find_equilibria(infection, disease_free)

@@ -102,7 +102,7 @@ def portrait(
     """
     from epidyn._solve.ensemble import simulate_many
 
-    require_model(model)
+    require_model(model, "portrait")
     if not 1 <= starts <= MOST_STARTS:
         raise InputError(f"The number of starts is {starts}.", f"Use 1 to {MOST_STARTS}.")
     field = Field(model)

@@ -143,7 +143,7 @@ def bifurcation(
     >>> print(round(diagram.threshold, 6), diagram.direction)
     0.1 forward
     """
-    require_model(model)
+    require_model(model, "bifurcation")
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise InputError(
             "A bifurcation varies exactly one thing.", "Write it as in --vary beta=0:2, or {'beta': (0, 2)}."

@@ -116,7 +116,7 @@ def check(model: Model, *, budget: float | None = None) -> Checks:
     >>> print(claim.verdict)
     fails
     """
-    require_model(model)
+    require_model(model, "check")
     facts = Facts(model)
     with search_limit(_WORK, budget):
         claims = tuple(_judged(facts, claim, len(model.claims) - k) for k, claim in enumerate(model.claims))

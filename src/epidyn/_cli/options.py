@@ -50,11 +50,12 @@ def optional_constant(text: str | None, flag: str, model: Model | None = None) -
 
 def assignment(text: str, flag: str, example: str) -> tuple[str, str]:
     from epidyn._language.lines import plain
+    from epidyn._model.groups.indices import respelled
 
     name, sign, value = text.partition("=")
     if not (sign and name.strip() and value.strip()):
         raise InputError(f"{flag}: '{text}' cannot be read.", f"Write it as in {flag} {example}.")
-    return "".join(plain(name).split()), value.strip()
+    return respelled(plain(name)), value.strip()
 
 
 def load_model(name: str, settings: list[str] | None) -> Model:
@@ -69,9 +70,11 @@ def load_model(name: str, settings: list[str] | None) -> Model:
 
 def named_values(texts: list[str] | None, flag: str, example: str) -> dict[str, str | None]:
     """Repeated NAME or NAME=VALUE flags."""
+    from epidyn._model.groups.indices import respelled
+
     found: dict[str, str | None] = {}
     for text in texts or ():
-        name, value = assignment(text, flag, example) if "=" in text else ("".join(text.split()), None)
+        name, value = assignment(text, flag, example) if "=" in text else (respelled(text), None)
         if name in found:
             raise InputError(f"{flag}: '{name}' is given twice.", "Keep one of the two.")
         found[name] = value

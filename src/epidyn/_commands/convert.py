@@ -10,7 +10,7 @@ from epidyn._catalog import load
 from epidyn._errors import InputError
 from epidyn._files import refuse_inputs, write_whole
 from epidyn._language.rewriting import save_model
-from epidyn._model.model import Model, files_of
+from epidyn._model.model import Model, files_of, require_model
 from epidyn._results import Notice, Result, View
 from epidyn._sbml.document import SUFFIXES
 from epidyn._sbml.writer import write_sbml
@@ -73,6 +73,7 @@ def convert(source: str | os.PathLike[str] | Model, target: str | os.PathLike[st
     if path.suffix.lower() == ".epi":
         save_model(model, path)
     else:
+        require_model(model, "convert")
         refuse_inputs([path], files_of(model))
         text, notices = write_sbml(model)
         write_whole(path, text)

@@ -89,7 +89,7 @@ def report(
     >>> written.files[0].as_posix()
     'sir-report/report.html'
     """
-    require_model(model)
+    require_model(model, "report")
     folder = Path(f"{model.name}-report" if output is None else output)
     inputs = [*files_of(model), Path(data) if isinstance(data, str | os.PathLike) else getattr(data, "path", None)]
     require_folder(folder)

@@ -57,5 +57,5 @@ def show(model: Model) -> Description:
     >>> epidyn.show(epidyn.load("sir")).text.splitlines()[1]
     'title: SIR in a closed population'
     """
-    require_model(model)
+    require_model(model, "show")
     return Description(model, source_text(model), tuple(model_notices(model)))

@@ -22,9 +22,11 @@ from epidyn._fitting.observations import Matched, Observations, match
 from epidyn._fitting.scales import scales_for
 from epidyn._language.rewriting import save_model
 from epidyn._model.evaluation import Array
+from epidyn._model.groups.names import members_named
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
 from epidyn._model.ranges import ranged_names, with_order_parameter, without_order_parameter
+from epidyn._model.statements import grouping_of
 from epidyn._results import Fixed, Notice, Result, View, frozen
 from epidyn._solve.workers import Workers
 
@@ -212,9 +214,11 @@ def fit(
     >>> round(found.estimates["beta"].value, 2)
     0.3
     """
-    require_model(model)
+    require_model(model, "fit")
     _check_options(noise, forecast, starts)
     wanted, notices = _free(model, free)
+    if grouping := grouping_of(model):
+        wanted = {member: span for name, span in wanted.items() for member in members_named(grouping, name)}
     ordered, names = with_order_parameter(model, *wanted)
     scales = scales_for(ordered, dict(zip(names, wanted.values(), strict=True)))
     matched = match(ordered, data, observe, start, reading)

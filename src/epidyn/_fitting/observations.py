@@ -14,9 +14,12 @@ from epidyn._data.cautions import is_running_total
 from epidyn._data.dates import folded, period_end
 from epidyn._data.series import Data
 from epidyn._errors import InputError, listing
+from epidyn._language.headers import by_member
 from epidyn._language.reader import depends_on_start
 from epidyn._model.evaluation import Array
+from epidyn._model.groups.indices import respelled
 from epidyn._model.model import DAYS_PER_UNIT, Model, data_path, output_names, require_output
+from epidyn._model.statements import Observation, grouping_of
 from epidyn._results import Notice
 
 
@@ -83,6 +86,9 @@ def _read(
 def _stated_columns(model: Model, observe: Mapping[str, str | None], listed: list[str]) -> dict[str, str]:
     """From `observe` or the model's file. Listed columns replace those, one for one, unless `observe` names any."""
     wanted = dict(observe or {entry.name: entry.column for entry in model.observations})
+    if observe and (grouping := grouping_of(model)):
+        given = (Observation(respelled(name), column or name) for name, column in observe.items())
+        wanted = {each.name: each.column for entry in given for each in by_member(grouping, entry)}
     if len(wanted) == len(listed) and not any(observe.values()):
         wanted = dict(zip(wanted, listed, strict=True))
     for name in wanted:

@@ -7,6 +7,7 @@ import re
 from dataclasses import replace
 
 from epidyn._errors import InputError
+from epidyn._language.groups.changes import member_values
 from epidyn._language.lines import Statement, plain
 from epidyn._language.meaning import Translator
 from epidyn._language.reader import read_like
@@ -15,10 +16,12 @@ from epidyn._language.tables import Calendar
 from epidyn._language.writer import write
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.model import Model, folder_of, require_input
+from epidyn._model.statements import grouping_of
 
 _AT = re.compile(r"\s*(at\b[^=]*?(t\s*=[^=]*)?|(every|when)\b([^=:]|[<>]=)+):")
 _BETWEEN = re.compile(r";|\n|,(?=\s*(?:at|every|when)\b(?:[^=:]|[<>]=)+:)")
-_ASSIGNMENT = re.compile(r"\s*(\w+(?:\s*\(\s*0\s*\))?)\s*=(.*?)(?:,(?=\s*\w+(?:\s*\(\s*0\s*\))?\s*=)|$)")
+_INPUT = r"\w+(?:\s*\[[^][]*\])?(?:\s*\(\s*0\s*\))?"
+_ASSIGNMENT = re.compile(rf"\s*({_INPUT})\s*=(.*?)(?:,(?=\s*{_INPUT}\s*=)|$)")
 _EXAMPLE = "Write it as in 'boosters: alpha3 = 0.01', or 'lockdown: at 20: beta = 0.1'."
 
 
@@ -56,7 +59,8 @@ def _refuse_unclear(parts: list[str]) -> None:
 
 def _applied(model: Model, parts: list[str]) -> Model:
     events = [part for part in parts if _AT.match(part)]
-    values = dict(pair for part in parts if part not in events for pair in _values(model, part))
+    read = member_values if grouping_of(model) else _values
+    values = dict(pair for part in parts if part not in events for pair in read(model, part))
     result = model.with_values(values)
     if not events:
         return result

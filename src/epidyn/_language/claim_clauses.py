@@ -11,11 +11,11 @@ import sympy
 
 from epidyn._errors import InputError
 from epidyn._language.lines import Statement
-from epidyn._language.syntax import NAME
+from epidyn._language.syntax import MEMBER
 from epidyn._model.expressions import Expr
 
 _OPENERS = re.compile(
-    rf"\s(?:(?P<for_all>for\s+all\s)|(?P<condition>(?:if|when)\b)|(?P<changes>with\s+(?={NAME}\s*(?:\(\s*0\s*\))?\s*=)))"
+    rf"\s(?:(?P<for_all>for\s+all\s)|(?P<condition>(?:if|when)\b)|(?P<changes>with\s+(?={MEMBER}\s*(?:\(\s*0\s*\))?\s*=)))"
 )
 _CONNECTIVES = ((re.compile(r"\bor\b"), sympy.Or), (re.compile(r"\band\b"), sympy.And))
 _NOT = re.compile(r"not\b")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from decimal import Decimal
 
@@ -20,11 +20,14 @@ from epidyn._language.claim_clauses import (
     stripped,
     without_inner_signs,
 )
+from epidyn._language.groups.declarations import Kinds
+from epidyn._language.groups.subscripts import word_of
 from epidyn._language.lines import Statement
 from epidyn._language.meaning import Calendar, Translator
-from epidyn._language.syntax import NAME, parse_fragment
+from epidyn._language.syntax import MEMBER, parse_fragment
 from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At, Equilibrium, Kind
 from epidyn._model.expressions import TIME, Expr, Past, names_in, symbol
+from epidyn._model.groups.indices import respelled
 from epidyn._model.model import Model, input_names
 from epidyn._model.statements import Claim
 
@@ -34,7 +37,7 @@ _PROPERTIES = [
     re.compile(pattern)
     for pattern in (
         r"(?P<kind>non-?negative|bounded|unique)",
-        rf"(?P<kind>forward|backward)\s+bifurcation\s+in\s+(?P<name>{NAME})",
+        rf"(?P<kind>forward|backward)\s+bifurcation\s+in\s+(?P<name>{MEMBER})",
         rf"{_STATE}\s+(?:is\s+)?(?:locally\s+)?"
         r"(?P<kind>exists|unique|unstable|(?:globally\s+)?(?:asymptotically\s+)?stable)",
     )
@@ -43,20 +46,20 @@ _RELATIONS = [
     re.compile(pattern)
     for pattern in (
         rf"(?P<kind>lyapunov)\s+{_STATE}\s*(?P<sign>=)",
-        rf"(?P<kind>elasticity|threshold|hopf)\s+(?P<name>{NAME})\s*{_SIGN}",
-        rf"{_STATE}\s+(?P<kind>critical|hopf)\s+(?P<name>{NAME})\s*{_SIGN}",
+        rf"(?P<kind>elasticity|threshold|hopf)\s+(?P<name>{MEMBER})\s*{_SIGN}",
+        rf"{_STATE}\s+(?P<kind>critical|hopf)\s+(?P<name>{MEMBER})\s*{_SIGN}",
         rf"{_STATE}\s+(?P<kind>hurwitz|coefficient)\s+(?P<place>[1-9][0-9]?)\s*{_SIGN}",
     )
 ]
 _AT_A_STATE = re.compile(rf"{_STATE}\s+(?P<left>[^=~<>\s][^=~<>]*){_SIGN}")
 _PLAIN_RELATION = re.compile(rf"(?P<left>[^=~<>]+){_SIGN}")
 _DERIVATIVE = re.compile(
-    rf"(?:(?P<weight>[^']+?)\s*\*\s*)?(?:(?P<primed>{NAME}|\([^']+\))\s*'|d(?P<of>{NAME})\s*/\s*dt)"
+    rf"(?:(?P<weight>[^']+?)\s*\*\s*)?(?:(?P<primed>{MEMBER}|\([^']+\))\s*'|d(?P<of>{MEMBER})\s*/\s*dt)"
     r"(?:\s*/\s*(?P<divisor>[^']+))?"
 )
 _TERM_SIGN = re.compile(r"(?<![0-9.][eE])(?<![*/^])[+-]")
 _COMMA = re.compile(",")
-_CHANGE = re.compile(rf"\s*({NAME}(?:\s*\(\s*0\s*\))?)\s*=([^,]+),?")
+_CHANGE = re.compile(rf"\s*({MEMBER}(?:\s*\(\s*0\s*\))?)\s*=([^,]+),?")
 _NUMBER = re.compile(r"[-+]?\s*([0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\s*\*\s*10\s*\^\s*)([-+]?[0-9]+))?")
 _EXAMPLES = (
     "R0 < 1", "nonnegative", "endemic stable", "endemic unique", "interior stable", "disease-free globally stable",
@@ -68,16 +71,21 @@ class _ClaimTranslator(Translator):
     def _name(self, node: lark.Tree, name: lark.Token) -> Expr:
         return {"R0": COMPUTED_R0, "total": TOTAL}.get(name) or super()._name(node, name)
 
-    def _at_time(self, node: lark.Tree, name: lark.Token, when: Expr) -> Expr:
+    def _called(self, node: lark.Tree, name: lark.Token) -> Expr:
+        """I(80) is an output, and so the total of a grouped compartment."""
+        is_total = name in self.subscripts.families and self._kinds[name] == "compartment"
+        return symbol(str(name)) if is_total and word_of(node.children[1]) != "0" else self._name(node, name)
+
+    def _at_time(self, node: lark.Tree, name: lark.Token, quantity: Expr, when: Expr) -> Expr:
         if when.is_number and self._kinds[name] in ("compartment", "expression") and name != "R0":
             if when < 0:
                 raise self._error(node, "A run begins at t = 0.", "Give a time of 0 or more.")
             if when > 0 or self._kinds[name] == "expression":
-                return At(self._name(node, name), when)
-        return super()._at_time(node, name, when)
+                return At(quantity, when)
+        return super()._at_time(node, name, quantity, when)
 
 
-def read_claim(statement: Statement, start: int, model: Model, kinds: Mapping[str, str]) -> Claim:
+def read_claim(statement: Statement, start: int, model: Model, kinds: Kinds) -> Claim:
     text, _, label = statement.text[start:].partition('"')
     assertion = _ClaimReader(statement, model, kinds).assertion(Span(start, start + len(text.rstrip())))
     return Claim(" ".join(text.split()), label.removesuffix('"'), assertion, place=statement.place(start))
@@ -106,9 +114,9 @@ def _at_the_one_time(sides: sympy.Tuple, moving: list[str]) -> list[Expr]:
 
 
 class _ClaimReader:
-    def __init__(self, statement: Statement, model: Model, kinds: Mapping[str, str]) -> None:
+    def __init__(self, statement: Statement, model: Model, kinds: Kinds) -> None:
         self._statement, self._text, self._model = statement, statement.text, model
-        self._kinds = {**kinds, "R0": "expression", "total": "expression"}
+        self._kinds = kinds | {"R0": "expression", "total": "expression"}
 
     def assertion(self, span: Span) -> Assertion:
         proper, found = clauses(self._statement, span, self._kinds)
@@ -161,7 +169,7 @@ class _ClaimReader:
             raise InputError(f"'{name}' is not {what}.", hint, self._statement.place(*span))
 
     def _parameter(self, span: tuple[int, int], may_be_order: bool) -> str:
-        name = self._text[span[0] : span[1]]
+        name: str = respelled(self._text[span[0] : span[1]])
         if not (may_be_order and name == "order" and name not in self._kinds):
             self._require(name, self._model.values, "a parameter", span)
         return name
@@ -265,7 +273,12 @@ class _ClaimReader:
             if not match or not (value := self._expression(match.span(2))).is_number:
                 hint = "Give numbers, as in 'with beta = 0.2, I(0) = 5'."
                 raise InputError("These values cannot be read.", hint, self._statement.place(start, end))
-            name, start = match[1].replace(" ", ""), match.end()
-            self._require(name, input_names(self._model), "a parameter or an initial value", match.span(1))
+            name, start = respelled(match[1]), match.end()
+            self._require(
+                name,
+                [*input_names(self._model), *self._kinds.families],
+                "a parameter or an initial value",
+                match.span(1),
+            )
             changes.append((name, value))
         return tuple(changes)

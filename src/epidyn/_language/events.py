@@ -5,6 +5,9 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import lark
 
 from epidyn._errors import InputError, suggestion
 from epidyn._language.forms import Form
@@ -29,18 +32,25 @@ _BODY_MENDS = {
 
 
 def read_events(form: Form, body: Fragment, kinds: Mapping[str, str], translate: StatementTranslator) -> list[Event]:
-    """A list of times gives an event for each."""
+    if (loops := body.tree.children[-1]) is not None:
+        raise body.error(loops, "The model has no groups.", "Declare one, as in 'group age = child, adult'.")
+    assignments = _assignments(body, kinds, translate)
+    return [replace(occasion, assignments=assignments) for occasion in read_occasions(form, translate)]
+
+
+def read_occasions(form: Form, translate: StatementTranslator) -> list[Event]:
+    """Events with no assignments yet. A list of times gives one for each."""
     word, head = form.opening["word"], _head(form)
-    assignments, place = _assignments(body, kinds, translate), form.statement.place()
+    place = form.statement.place()
     if word == "at":
         times = list(_times(head, translate))
-        return [Once(time, assignments, place=place, spellings=translate.spellings) for time in times]
+        return [Once(time, (), place=place, spellings=translate.spellings) for time in times]
     if word == "when":
         condition = translate.condition(head, head.tree.children[0])
         if not condition.free_symbols:
             message = f"This is {'always' if condition else 'never'} true."
             raise head.error(head.tree, message, "Compare something that changes, as in: when I > 1000: beta = 0.1")
-        return [When(condition, assignments, place=place, spellings=translate.spellings)]
+        return [When(condition, (), place=place, spellings=translate.spellings)]
     period_tree, first_tree, last_tree = head.tree.children
     period = translate.number(head, period_tree, dated=False)
     first = period if first_tree is None else translate.number(head, first_tree)
@@ -48,7 +58,7 @@ def read_events(form: Form, body: Fragment, kinds: Mapping[str, str], translate:
     if last is not None and (last - first).is_negative:
         hint = "Write the earlier time after 'from'. Without one, the first time is one period after the start."
         raise head.error(last_tree, "This ends before its first time, so it never acts.", hint)
-    return [Every(period, first, last, assignments, place=place, spellings=translate.spellings)]
+    return [Every(period, first, last, (), place=place, spellings=translate.spellings)]
 
 
 def _head(form: Form) -> Fragment:
@@ -94,16 +104,22 @@ def _refuse_commas_in_numbers(head: Fragment) -> None:
                 raise head.error(right, f"'{before},{after}' may be one time or two.", hint)
 
 
+def check_target(body: Fragment, name: lark.Token, kinds: Mapping[str, str]) -> None:
+    if name not in kinds:
+        hint = suggestion(name, kinds, f"Give it a first value: {name} = ...")
+        raise body.error(name, f"'{name}' is not defined.", hint)
+    if kinds[name] not in ("compartment", "switched"):
+        hint = "Set a parameter that it is computed from, or write it with if(t < ..., a, b)."
+        raise body.error(name, f"'{name}' is neither a parameter nor a compartment.", hint)
+
+
 def _assignments(body: Fragment, kinds: Mapping[str, str], translate: StatementTranslator) -> Assignments:
     found: dict[str, Expr] = {}
-    for assignment in body.tree.children:
-        name, tree = assignment.children
-        if name not in kinds:
-            hint = suggestion(name, kinds, f"Give it a first value: {name} = ...")
-            raise body.error(name, f"'{name}' is not defined.", hint)
-        if kinds[name] not in ("compartment", "switched"):
-            hint = "Set a parameter that it is computed from, or write it with if(t < ..., a, b)."
-            raise body.error(name, f"'{name}' is neither a parameter nor a compartment.", hint)
+    for assignment in body.tree.children[:-1]:
+        name, subscripts, tree = assignment.children
+        check_target(body, name, kinds)
+        if subscripts is not None:
+            raise body.error(subscripts, "The model has no groups.", f"Write plain {name}.")
         if name in found:
             raise body.error(name, f"'{name}' is set twice at once.", "Keep one of the two.")
         found[str(name)] = translate.number(body, tree)

@@ -16,13 +16,15 @@ HEADERS = (
 )  # fmt: skip
 
 _OF_T = r"(?:\(\s*t\s*\)\s*)?"
-_NAME = rf"(?P<name>{NAME})\s*"
+_PLAIN_NAME = rf"(?P<name>{NAME})\s*"
+_NAME = rf"{_PLAIN_NAME}(?:\[(?P<subscripts>[^][]+)\]\s*)?"
+_TARGET = rf"(?P<target>{NAME})\s*(?:\[(?P<target_subscripts>[^][]+)\])?"
 # Keywords are told by position, so `order`, `count` and `at` stay free as names.
 _FORMS = [
     (kind, re.compile(rf"\s*{pattern}\s*"))
     for kind, pattern in [
-        ("header", rf"{_NAME}:(?!=)"),
-        ("flow", rf"(?:{_NAME})?--?>\s*(?P<target>{NAME})?\s*:"),
+        ("header", rf"{_PLAIN_NAME}:(?!=)"),
+        ("flow", rf"(?:{_NAME})?--?>\s*(?:{_TARGET})?\s*:"),
         ("initial", rf"{_NAME}\(\s*0\s*\)\s*="),
         ("equation", rf"d\s*{_NAME}{_OF_T}/\s*d\s*t\s*="),
         ("equation", rf"{_NAME}'\s*{_OF_T}="),
@@ -32,7 +34,8 @@ _FORMS = [
         ("assignment", rf"{_NAME}{_OF_T}="),
         ("history", rf"history\s+{_NAME}{_OF_T}="),
         ("count", rf"count\s+{_NAME}="),
-        ("function", rf"{_NAME}\(\s*(?P<arguments>{NAME}(?:\s*,\s*{NAME})*)\s*\)\s*="),
+        ("group", rf"group\s+{_PLAIN_NAME}="),
+        ("function", rf"{_PLAIN_NAME}\(\s*(?P<arguments>{NAME}(?:\s*,\s*{NAME})*)\s*\)\s*="),
         ("event", r"(?P<word>at)\b\s*(?P<name>(?:t\s*=\s*)?(?P<time>[^:]+)):"),
         ("event", r"(?P<word>every|when)\b\s*(?P<name>(?P<time>[^:]+)):"),
     ]
@@ -67,6 +70,11 @@ class Form:
         """Where the text after the opening begins."""
         return self.opening.end()
 
+    def subscripts(self, part: str = "name") -> list[str]:
+        """Those of the name, or of a flow's target, as they were typed."""
+        text = self.opening.groupdict().get("subscripts" if part == "name" else "target_subscripts")
+        return [each.strip() for each in re.split(r",(?![^(]*\))", text)] if text else []
+
     def place(self, group: str = "name") -> Place:
         return self.statement.place(*self.opening.span(group))
 
@@ -90,6 +98,10 @@ def is_like_a_derivative(text: str) -> bool:
 def _mend(text: str) -> str:
     if is_like_a_derivative(text):
         return CAPUTO_HINT
+    if re.match(r"groups?\b", text):
+        return "Write it as in: group age = child, adult, senior"
+    if re.match(rf"{NAME}\s*(\(\s*0\s*\)|'|\[[^]]*\])\s*\[", text):
+        return "The subscripts come straight after the name, in one bracket: S[age, patch](0) = ..., or S[age]' = ..."
     if "->" in text:
         return "A flow joins one compartment to one other and gives its whole rate: S -> I : beta*S*I"
     if text[0] in "+-*/":

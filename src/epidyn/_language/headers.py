@@ -8,7 +8,10 @@ from collections.abc import Iterator
 
 from epidyn._errors import InputError, Place, listing, suggestion
 from epidyn._language.lines import Statement
-from epidyn._language.syntax import NAME
+from epidyn._language.syntax import MEMBER
+from epidyn._model.groups.indices import respelled, split_member
+from epidyn._model.groups.names import members_named
+from epidyn._model.groups.statements import Grouping
 from epidyn._model.model import DAYS_PER_UNIT
 from epidyn._model.statements import Observation
 
@@ -50,11 +53,26 @@ def _items(statement: Statement, start: int, pattern: str, example: str) -> Iter
 
 
 def read_names(statement: Statement, start: int, example: str) -> Iterator[tuple[str, Place]]:
-    for match, place in _items(statement, start, rf"({NAME}(?:\s*\(\s*0\s*\))?)", example):
-        yield match[1].replace(" ", ""), place
+    for match, place in _items(statement, start, rf"({MEMBER}(?:\s*\(\s*0\s*\))?)", example):
+        yield respelled(match[1]), place
 
 
 def read_observations(statement: Statement, start: int) -> Iterator[Observation]:
-    pattern = rf'({NAME})(?:\s*=\s*(?:"([^"]*)"|([^,"]+)))?'
+    pattern = rf'({MEMBER})(?:\s*=\s*(?:"([^"]*)"|([^,"]+)))?'
     for match, place in _items(statement, start, pattern, 'observe: I = "active cases"'):
-        yield Observation(match[1], (match[2] or match[3] or match[1]).strip(), place=place)
+        yield Observation(respelled(match[1]), (match[2] or match[3] or match[1]).strip(), place=place)
+
+
+def by_member(grouping: Grouping, observation: Observation) -> Iterator[Observation]:
+    """`I[age]` is each member, in a column of its name. `I[age] = "cases {age}"` says how the columns are called."""
+    name, column, written = observation.name, observation.column, split_member(observation.name)[1]
+    members = members_named(grouping, name) if written else [name]
+    for member in members:
+        own = member if respelled(column) == name else column
+        for group, label in zip(written, split_member(member)[1], strict=True):
+            own = own.replace(f"{{{group}}}", label)
+        if own == column and len(members) > 1:
+            each = f"{column} {{{written[0]}}}"
+            hint = f'For the total write plain {split_member(name)[0]}. For a column each, write "{each}".'
+            raise InputError("Several members cannot match one column.", hint, observation.place)
+        yield Observation(member, own, place=observation.place)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
 import math
 from collections.abc import Mapping
@@ -13,12 +14,15 @@ import lark
 import sympy
 
 from epidyn._errors import InputError, listing, suggestion
+from epidyn._language.groups.scope import Scope
+from epidyn._language.groups.subscripts import Subscripts
 from epidyn._language.nesting import DEEPEST, MOST_PARTS, Extents, make_room
 from epidyn._language.syntax import TABLE_USAGE, Fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import TIME, Call, Expr, Past, initial_name, symbol
+from epidyn._model.expressions import TIME, Call, Expr, Past, symbol
 from epidyn._model.functions import BY_NAME
+from epidyn._model.groups.indices import initial_of
 from epidyn._model.model import DAYS_PER_UNIT
 from epidyn._model.statements import Spellings
 from epidyn._model.tables import table
@@ -76,10 +80,18 @@ class Translator:
         *,
         bound: Mapping[str, Expr] | None = None,
         keeps_calls: bool = False,
+        scope: Scope | None = None,
     ) -> None:
         self._error = fragment.error
         self._kinds, self._calendar, self._library = kinds, calendar, library
-        self._bound, self._keeps_calls = bound or {}, keeps_calls
+        self.bound, self._keeps_calls = bound or {}, keeps_calls
+        self.subscripts = Subscripts(self, self._error, kinds, scope)
+
+    def within(self, scope: Scope) -> Translator:
+        """For a part of the expression that has other indices."""
+        inner = copy.copy(self)
+        inner.subscripts = Subscripts(inner, self._error, self._kinds, scope)
+        return inner
 
     def number(self, node: lark.Tree) -> Expr:
         if node.data in _CONDITIONS:
@@ -95,11 +107,14 @@ class Translator:
         if node.data not in _CONDITIONS:
             raise self._error(node, "A condition is needed here.", "Compare two things, as in t < 30.")
         if node.data == "comparison":
-            sides = [self.number(side) for side in node.children[::2]]
-            pairs = zip(node.children[1::2], sides, sides[1:], strict=False)
-            return sympy.And(*(_COMPARISONS[sign](left, right) for sign, left, right in pairs))
+            sides = node.children[::2]
+            return sympy.And(*map(self._comparison, sides, node.children[1::2], sides[1:]))
         join = {"conjunction": sympy.And, "disjunction": sympy.Or, "opposite": sympy.Not}[node.data]
         return join(*map(self.condition, node.children))
+
+    def _comparison(self, left: lark.Tree, sign: str, right: lark.Tree) -> Expr:
+        of_members = self.subscripts.comparison(left, sign, right)
+        return _COMPARISONS[sign](self.number(left), self.number(right)) if of_members is None else of_members
 
     def _number(self, node: lark.Tree, digits: str) -> Expr:
         power = digits.lower().partition("e")[2]
@@ -124,18 +139,40 @@ class Translator:
         return (date - start).days / sympy.Rational(DAYS_PER_UNIT[unit or "day"])
 
     def _name(self, node: lark.Tree, name: lark.Token) -> Expr:
-        if name in self._bound:
-            return self._bound[name]
+        if name in self.bound:
+            return self.bound[name]
+        if self._kinds.get(name) != "count" and (grouped := self.subscripts.name(name)) is not None:
+            return grouped
         if name == "t" or (name in ("pi", "π") and name not in self._kinds):
             return TIME if name == "t" else sympy.pi
         if self._kinds.get(name, "function" if name in FUNCTIONS else None) == "function":
             raise self._error(name, f"'{name}' is a function.", f"Write {name}(...).")
         if name not in self._kinds:
             raise self._error(name, f"'{name}' is not defined.", self._mend_for(name))
-        if self._kinds[name] == "count":
+        self._refuse_count(name)
+        return symbol(str(name))
+
+    def _refuse_count(self, name: lark.Token) -> None:
+        if self._kinds.get(name) == "count":
             hint = "Use its rate instead, as in: count reported = rho*sigma*E"
             raise self._error(name, f"'{name}' is a count, which exists only at output times.", hint)
-        return symbol(str(name))
+
+    def _entry(self, node: lark.Tree, name: lark.Token, subscripts: lark.Tree, time: lark.Tree | None) -> Expr:
+        self._refuse_count(name)
+        quantity = self.subscripts.entry(node, name, subscripts)
+        return quantity if time is None else self._at_time(node, name, quantity, self.number(time))
+
+    def _total(self, node: lark.Tree, name: lark.Token, body: lark.Tree, loops: lark.Tree) -> Expr:
+        return self.subscripts.total(name, body, loops)
+
+    def _list(self, node: lark.Tree, *_: lark.Tree) -> Expr:
+        return self.subscripts.listed(node)
+
+    def _looped(self, node: lark.Tree, value: lark.Tree, loops: lark.Tree) -> Expr:
+        """The statement's reader has put these indices in the scope."""
+        if {name for name, _ in self.subscripts.loops(loops)} - self.subscripts.scope.indices.keys():
+            raise self._error(loops, "A 'for' cannot stand here.", "Put it inside a sum: sum(... for b in age).")
+        return self.number(value)
 
     def _mend_for(self, name: str) -> str:
         for cut in range(1, min(len(name), 40)):
@@ -183,12 +220,12 @@ class Translator:
         return base**exponent
 
     def _call(self, node: lark.Tree, name: lark.Token, *arguments: lark.Tree) -> Expr:
-        is_own = name in self._kinds or name in self._bound
+        is_own = name in self._kinds or name in self.bound
         if name == "if":
             self._expect(node, 3, "if(condition, a, b)")
             condition = self.condition(arguments[0])
             return sympy.Piecewise((self.number(arguments[1]), condition), (self.number(arguments[2]), True))
-        if self._kinds.get(name) == "function" and name not in self._bound:
+        if self._kinds.get(name) == "function" and name not in self.bound:
             return self._own_call(node, name, tuple(map(self.number, arguments)))
         if name == "delay" and (len(arguments) > 1 or not is_own):
             self._expect(node, 2, "delay(X, lag)")
@@ -198,7 +235,10 @@ class Translator:
         if name in BY_NAME and len(arguments) > 1:
             raise self._error(node, f"'{name}' is not a function.", _OWN_NAME_WINS.format(name))
         self._expect(node, 1, f"{name}(t - lag)")
-        return self._at_time(node, name, self.number(arguments[0]))
+        return self._at_time(node, name, self._called(node, name), self.number(arguments[0]))
+
+    def _called(self, node: lark.Tree, name: lark.Token) -> Expr:
+        return self._name(node, name)
 
     def _expect(self, call: lark.Tree, count: int, usage: str) -> None:
         name, *arguments = call.children
@@ -208,6 +248,8 @@ class Translator:
     def _built_in_call(self, node: lark.Tree, name: lark.Token, arguments: tuple[lark.Tree, ...]) -> Expr:
         if name == "table":
             raise self._error(node, "The file and the column of a table go in quotation marks.", TABLE_USAGE)
+        if name == "sum" and self.subscripts.groups:
+            return self.subscripts.whole_total(node, arguments)
         if name not in BY_NAME:
             hint = suggestion(name, [*self._kinds, *FUNCTIONS], f"The functions are {listing(FUNCTIONS, 30)}.")
             raise self._error(name, f"'{name}' is not defined.", hint)
@@ -228,33 +270,36 @@ class Translator:
             if len(calls) >= _MOST_CALLS:
                 message = f"The model makes more than the limit of {_MOST_CALLS:,} different calls of its functions."
                 raise self._error(node, message, "Let fewer functions call each other.")
-            inner = Translator(
-                body, self._kinds, self._calendar, self._library, bound=dict(zip(names, values, strict=True))
-            )
+            bound = dict(zip(names, values, strict=True))
+            inner = Translator(body, self._kinds, self._calendar, self._library, bound=bound, scope=Scope())
             try:
                 self._library.remember(name, values, inner.number(body.tree.children[0]))
             except InputError as error:
                 # The body itself is known to be sound, so the fault is in these arguments.
                 raise self._error(node, error.message, error.hint) from None
-        return calls[name, values]
+        return self.subscripts.finished(calls[name, values])
 
     def _table(self, node: lark.Tree, name: lark.Token, file: str, column: str | None, kind: lark.Token | None) -> Expr:
         if name != "table":
             raise self._error(node, "Only table(...) takes text in quotation marks.", TABLE_USAGE)
-        if self._library is None or "t" in self._bound:
+        if self._library is None or "t" in self.bound:
             raise self._error(node, "A table cannot be read here.", _NAME_IT)
-        if kind not in (None, "linear", "step"):
+        indices = self.subscripts.scope.left
+        if kind not in (None, "linear", "step", *["transposed"] * bool(indices)):
             hint = "Write linear for straight lines between the rows, or nothing for steps."
+            hint = "Write transposed to swap a matrix's rows and columns." if len(indices) > 1 else hint
             raise self._error(kind, f"'{kind}' is not a kind of table.", hint)
         try:
+            if indices:
+                return self._library.tables.by_member(file[1:-1], column and column[1:-1], kind, indices)
             return table(self._library.tables.rows(file[1:-1], column and column[1:-1], kind == "linear"), TIME)
         except InputError as error:
             raise self._error(node, error.message, error.hint) from None
 
-    def _at_time(self, node: lark.Tree, name: lark.Token, when: Expr) -> Expr:
-        quantity, kind = self._name(node, name), "expression" if name in self._bound else self._kinds[name]
+    def _at_time(self, node: lark.Tree, name: lark.Token, quantity: Expr, when: Expr) -> Expr:
+        kind = "expression" if name in self.bound else self._kinds[name]
         if when == 0 and kind == "compartment":
-            return symbol(initial_name(name))
+            return initial_of(quantity)
         if when == TIME:
             return quantity
         lag = TIME - when
@@ -274,17 +319,22 @@ class StatementTranslator:
     def __init__(self, kinds: Mapping[str, str], calendar: Calendar, library: Library) -> None:
         self._kinds, self._calendar, self._library = kinds, calendar, library
         self.spellings: Spellings = ()
+        self.scope: Scope | None = None
+
+    def on(self, fragment: Fragment, dated: bool = True, keeps_calls: bool = False) -> Translator:
+        calendar = self._calendar if dated else None
+        return Translator(fragment, self._kinds, calendar, self._library, keeps_calls=keeps_calls, scope=self.scope)
 
     def number(self, fragment: Fragment, tree: lark.Tree, dated: bool = True) -> Expr:
-        return self._translated(Translator.number, fragment, tree, self._calendar if dated else None)
+        return self._translated(Translator.number, fragment, tree, dated)
 
     def condition(self, fragment: Fragment, tree: lark.Tree) -> Expr:
-        return self._translated(Translator.condition, fragment, tree, self._calendar)
+        return self._translated(Translator.condition, fragment, tree, True)
 
-    def _translated(self, method: Any, fragment: Fragment, tree: lark.Tree, calendar: Calendar | None) -> Expr:
-        value = method(Translator(fragment, self._kinds, calendar, self._library), tree)
+    def _translated(self, method: Any, fragment: Fragment, tree: lark.Tree, dated: bool) -> Expr:
+        value = method(self.on(fragment, dated), tree)
         if self._library.functions and calls_in(tree) & self._library.functions.keys():
-            written = method(Translator(fragment, self._kinds, calendar, self._library, keeps_calls=True), tree)
+            written = method(self.on(fragment, dated, keeps_calls=True), tree)
             self.spellings += ((value, written),)
         return value
 

@@ -10,7 +10,23 @@ import sympy
 
 from epidyn._model.expressions import ONE, TIME, Call, Expr, Past, Power, initial_name
 from epidyn._model.functions import BY_NODE
+from epidyn._model.groups.indices import (
+    Entry,
+    Group,
+    Index,
+    Listed,
+    Sum,
+    free_indices,
+    in_order,
+    is_on_indices,
+    spelled,
+    split_member,
+    substituted,
+)
+from epidyn._model.groups.numbers import Data
+from epidyn._model.groups.written import is_large
 from epidyn._model.model import Model
+from epidyn._model.statements import grouping_of
 from epidyn._model.tables import Rows, Table
 
 SUM, PRODUCT, POWER, ATOM = range(4)
@@ -51,6 +67,10 @@ class Notation:
 
     @classmethod
     def order_of(cls, model: Model) -> list[str]:
+        if grouping := grouping_of(model):
+            moving = [each.name for each in grouping.compartments]
+            names = [each.name for each in grouping.quantities]
+            return [*names, *map(initial_name, moving), "t", *moving, *([] if is_large(grouping) else model.names)]
         names = [*model.values, *(entry.name for entry in model.definitions)]
         known = [*names, *map(initial_name, model.names), "t", *model.names]
         return list(dict.fromkeys([*known, *(name for function in model.functions for name in function.arguments)]))
@@ -68,13 +88,16 @@ class Notation:
     def _rank(self, node: Expr) -> list[tuple[int, str]]:
         # A starred or barred name goes where its compartment does, and a new capital after them.
         return sorted(
-            (self._ranks.get(s.name.rstrip("∗\u0304"), len(self._ranks) if s.name[0].isupper() else -1), s.name)
-            for s in node.free_symbols
+            (self._rank_of(s.name.rstrip("∗\u0304")), s.name) for s in node.free_symbols if not isinstance(s, Index)
         )
+
+    def _rank_of(self, name: str) -> int:
+        family = split_member(name)[0] if "[" in name else name
+        return self._ranks.get(name, self._ranks.get(family, len(self._ranks) if name[0].isupper() else -1))
 
     def _factor_rank(self, node: Expr) -> tuple[int, bool, list[tuple[int, str]]]:
         ranks = self._rank(node.args[0] if isinstance(node, Past) else node)
-        compound = not (node.is_Symbol or isinstance(node, Past) or (node.is_Pow and node.base.is_Symbol))
+        compound = not (node.is_Symbol or isinstance(node, Past | Entry) or (node.is_Pow and node.base.is_Symbol))
         state = bool(ranks) and ranks[-1][0] > self._ranks.get("t", len(self._ranks))
         return (state if ranks else -1, compound, ranks)
 
@@ -83,6 +106,8 @@ class Notation:
         return text if holds >= level else self.bracket(text)
 
     def _write(self, node: Expr) -> Written:
+        if isinstance(node, Index | Entry | Sum | Listed):
+            return self._grouped(node)
         if node.is_Symbol:
             return self.name(node.name), ATOM
         if node.is_Add:
@@ -94,6 +119,31 @@ class Notation:
                 return self.call("sqrt", [self(node.base)]), ATOM
             return self.power(self._held(node.base, ATOM), node.exp), POWER
         return self._special(node), ATOM
+
+    def _grouped(self, node: Expr) -> Written:
+        if isinstance(node, Index):
+            return self.index(node), ATOM
+        if isinstance(node, Sum):
+            return self.total(node)
+        if isinstance(node, Listed):
+            return self.listed([self(item) for item in node.args[1:]]), ATOM
+        if isinstance(node.family, Data):
+            return self.member_table(node), ATOM
+        return self.entry(node.family.name, list(map(self.subscript, node.subscripts, node.family.groups))), ATOM
+
+    def subscript(self, node: Expr, group: Group) -> str:
+        return (
+            self.member(group.member(int(node))) if node.is_Integer and node in group.numbers else self._shifted(node)
+        )
+
+    def _shifted(self, node: Expr) -> str:
+        shift, index = node.as_coeff_Add()
+        return f"{self(index)} {'+' if shift > 0 else '-'} {abs(shift)}" if shift and index.is_Symbol else self(node)
+
+    def _of_members(self, node: Expr) -> str:
+        group = in_order(free_indices(node))[0].group
+        left, right = (self._shifted(side) if group.is_range else self.subscript(side, group) for side in node.args)
+        return f"{left} {self.word(node.rel_op)} {right}"
 
     def _special(self, node: Expr) -> str:
         if node is sympy.pi:
@@ -150,6 +200,8 @@ class Notation:
     def condition(self, node: Expr) -> str:
         if isinstance(node, sympy.ITE):
             return self.condition(node.to_nnf())
+        if node.is_Relational and free_indices(node) and is_on_indices(node):
+            return self._of_members(node)
         if isinstance(node, sympy.Equality | sympy.Unequality):
             equal = isinstance(node, sympy.Equality)
             left, right = node.args
@@ -169,6 +221,37 @@ class Notation:
 
     def name(self, name: str) -> str:
         return name
+
+    def index(self, index: Index) -> str:
+        """Where a group comes twice on the left, its indices are told apart by their places."""
+        return str(index.name.rstrip("'"))
+
+    def member(self, member: str) -> str:
+        return member
+
+    def entry(self, name: str, subscripts: list[str]) -> str:
+        return spelled(name, subscripts)
+
+    def listed(self, items: list[str]) -> str:
+        return f"[{', '.join(items)}]"
+
+    def loops(self, indices: Iterable[Index], where: Expr) -> str:
+        condition = "" if where is sympy.true else f" if {self.condition(where)}"
+        return f"for {', '.join(f'{self(index)} in {index.group.name}' for index in indices)}{condition}"
+
+    def total(self, node: Expr) -> Written:
+        body, where = node.args[:2]
+        if isinstance(body, Entry) and body.subscripts == node.indices == body.family.indices and where is sympy.true:
+            return f"sum({body.family.name})", ATOM
+        apart = {index: Index(index.name.replace("'", "_"), index.group) for index in node.indices}
+        body, where = (substituted(each, apart) for each in (body, where))
+        return f"sum({self(body)} {self.loops(apart.values(), where)})", ATOM
+
+    def member_table(self, node: Expr) -> str:
+        source = node.family.source
+        file = seen_from(self._folder, source.path) if self._folder else source.path.name
+        column = f', "{source.column}"' if source.column else ""
+        return f'table("{file}"{column}{", transposed" * source.is_transposed})'
 
     def number(self, digits: str) -> Written:
         return digits, ATOM
@@ -198,7 +281,7 @@ class Notation:
         return text if time == TIME else f"delay({text}, {self(TIME - time)})"
 
     def past(self, quantity: Expr, when: str) -> str:
-        if quantity.is_Symbol:
+        if quantity.is_Symbol or isinstance(quantity, Entry):
             return f"{self(quantity)}({when})"
         return f"delay({self(quantity)}, {when.removeprefix('t - ')})"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence, Sized
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ from epidyn._language.consistency import check_constant, check_structure
 from epidyn._language.derivatives import refuse_functions_as_derivatives, refuse_lookalikes, with_dots_as_derivatives
 from epidyn._language.events import parse_assignments, read_events
 from epidyn._language.forms import Form, classify
+from epidyn._language.groups.declarations import read_groups
+from epidyn._language.groups.statements import GroupingReader
 from epidyn._language.lines import Statement, plain, statements
 from epidyn._language.meaning import RESERVED, Library, StatementTranslator, Translator
 from epidyn._language.region import read_region
@@ -24,9 +26,13 @@ from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._language.user_functions import read_functions
 from epidyn._model.expressions import Expr
+from epidyn._model.groups.checks import check_constants, check_numbers
+from epidyn._model.groups.names import members_named, require_member
+from epidyn._model.groups.numbers import Data
+from epidyn._model.groups.written import is_large, parts_of
 from epidyn._model.lookalikes import CAPUTO_HINT
-from epidyn._model.model import Model, folder_of, input_names, output_names, tables_of
-from epidyn._model.statements import Compartment, Definition, Event, Flow, Parameter
+from epidyn._model.model import Model, folder_of, input_names, member_tables_of, output_names, tables_of
+from epidyn._model.statements import Compartment, Definition, Event, Flow, Parameter, UserFunction, grouping_of
 from epidyn._model.tables import Rows
 from epidyn._model.validity import check_values
 
@@ -79,7 +85,7 @@ def read_file(path: Path) -> Model:
 
 def read_like(model: Model, text: str) -> Model:
     """A new text for a model in hand, whose tables are where that model's are."""
-    found = read_text_in(folder_of(model), text, "model", tables_of(model))
+    found = read_text_in(folder_of(model), text, "model", [*tables_of(model), *member_tables_of(model)])
     return replace(found, name=model.name, path=model.path, table_notices=model.table_notices)
 
 
@@ -107,27 +113,28 @@ def depends_on_start(model: Model) -> bool:
     return any(re.search(rf"\b{DATE}", form.statement.text.partition('"')[0]) for form in timed)
 
 
-def read_text_in(folder: Path, text: str, origin: str, tables: Iterable[Rows] = ()) -> Model:
+def read_text_in(folder: Path, text: str, origin: str, tables: Sequence[Rows | Data] = ()) -> Model:
     """The text's tables are looked for among these `tables`, and then in the `folder`."""
     try:
         model = _Reader(list(statements(text, origin)), origin, folder, tables).model()
-        check_values(model, model.equations)
+        if not grouping_of(model):
+            check_values(model, model.equations)
     except RecursionError:
         raise InputError(f"{origin}: its expressions are nested too deeply.", "Write them flatter.") from None
     return replace(model, original=text)
 
 
 class _Reader:
-    def __init__(self, lines: list[Statement], origin: str, folder: Path, tables: Iterable[Rows]) -> None:
+    def __init__(self, lines: list[Statement], origin: str, folder: Path, tables: Sequence[Rows | Data]) -> None:
         self._origin = origin
         self._forms: dict[str, list[Form]] = defaultdict(list)
         self._fragments: dict[Form, Fragment] = {}
-        self._kinds: dict[str, str] = {}
         self._first: dict[tuple[str, str], Form] = {}
         forms = with_dots_as_derivatives(list(map(classify, lines)))
-        for form in [form for form in forms if form.kind == "initial"][MOST_COMPARTMENTS:]:
+        self._kinds = read_groups(forms)
+        for form in [form for form in forms if form.kind == "initial" and not self._kinds.groups][MOST_COMPARTMENTS:]:
             message = f"The model has more than the limit of {MOST_COMPARTMENTS:,} compartments."
-            raise InputError(message, "Merge some groups.", form.place())
+            raise InputError(message, "Write it once for all members, with a 'group' line.", form.place())
         refuse_functions_as_derivatives(forms)
         for form in forms:
             self._collect(form)
@@ -139,7 +146,7 @@ class _Reader:
             lambda: StatementTranslator(self._kinds, self._calendar, self._library)
         )
         for form in self._forms["event"]:
-            for assignment in self._fragments[form].tree.children:
+            for assignment in self._fragments[form].tree.children[:-1]:
                 if self._kinds.get(name := assignment.children[0]) == "parameter":
                     self._kinds[name] = "switched"
 
@@ -152,6 +159,8 @@ class _Reader:
                 self._once("header", form, f"'{form.name}:' is given")
             if form.name == "format":
                 headers.check_format(form.statement, form.body)
+            return
+        if form.kind == "group":
             return
         is_event = form.kind == "event"
         self._fragments[form] = (
@@ -168,7 +177,8 @@ class _Reader:
 
     def _once(self, role: str, form: Form, what: str) -> None:
         first = self._first.setdefault((role, form.name), form)
-        if first is not form:
+        # Which lines of a grouped name clash is known only once their subscripts are read.
+        if first is not form and not (form.subscripts() and first.kind == form.kind):
             message = f"{what} twice, first on line {first.statement.line}."
             raise InputError(message, "Keep one of the two.", form.place())
 
@@ -176,6 +186,8 @@ class _Reader:
         self._tell_expressions_from_parameters()
         bodies = {form: self._fragments[form] for form in self._forms["function"]}
         functions = read_functions(bodies, self._kinds, self._calendar, self._library)
+        if self._kinds.groups:
+            return self._with_lists(self._grouped(functions))
         parameters, definitions = self._assignments()
         flows = tuple(map(self._flow, self._forms["flow"]))
         model = Model(
@@ -188,20 +200,39 @@ class _Reader:
             counts=tuple(map(self._definition, self._forms["count"])),
             **self._plain_headers(),
         )
-        for form in self._forms["order"]:
-            model = replace(model, order=self._header_value(form), order_place=form.statement.place(form.body))
+        model = self._with_order(model)
         check_structure(model)
         refuse_lookalikes(model)
         for form in self._forms["history"]:
             check_constant(model, self._value(form)[0], "A history", form.statement.place(form.body), timed=True)
         return self._with_lists(replace(model, table_notices=tuple(self._library.tables.notices)))
 
+    def _grouped(self, functions: tuple[UserFunction, ...]) -> Model:
+        reader = GroupingReader(self._kinds, self._fragments, self._translators, self._value, self._require_compartment)
+        grouping = reader.grouping(self._forms)
+        self._require_compartments(grouping.compartments)
+        notices = tuple(self._library.tables.notices)
+        model = Model(**parts_of(grouping), functions=functions, table_notices=notices, **self._plain_headers())
+        model = self._with_order(model)
+        check_constants(grouping, model.order, model.order_place)
+        check_numbers(grouping, model.order, model.order_place)
+        return model
+
+    def _with_order(self, model: Model) -> Model:
+        for form in self._forms["order"]:
+            return replace(model, order=self._header_value(form), order_place=form.statement.place(form.body))
+        return model
+
     def _tell_expressions_from_parameters(self) -> None:
+        """A grouped name counts as a parameter if any of its members is one."""
+        numeric = set()
         for form in self._forms["assignment"]:
             tree = self._fragments[form].tree.children[0]
-            named = (node.children[0] for node in tree.iter_subtrees() if node.data in ("name", "call"))
-            if any(tree.find_data("table")) or any(name == "t" or name in self._kinds for name in named):
-                self._kinds[form.name] = "expression"
+            named = (node.children[0] for node in tree.iter_subtrees() if node.data in ("name", "call", "entry"))
+            is_timed = any(tree.find_data("table")) and not form.subscripts()
+            if not (is_timed or any(name == "t" or name in self._kinds for name in named)):
+                numeric.add(form.name)
+        self._kinds.update({form.name: "expression" for form in self._forms["assignment"] if form.name not in numeric})
 
     def _value(self, form: Form, ranged: bool = False) -> tuple[Expr, tuple[Expr, Expr] | None, str]:
         fragment = self._fragments[form]
@@ -273,10 +304,13 @@ class _Reader:
                 raise InputError(f"'{form.name}' has both flows and an equation.", hint, form.place())
             else:
                 found[form.name] = replace(found[form.name], equation=value, equation_place=form.statement.place())
+        self._require_compartments(found)
+        return tuple(found.values())
+
+    def _require_compartments(self, found: Sized) -> None:
         if not found:
             hint = "Declare each with its initial value, as in: S(0) = 990"
             raise InputError(f"{self._origin}: the model has no compartments.", hint)
-        return tuple(found.values())
 
     def _events(self, form: Form) -> list[Event]:
         return read_events(form, self._fragments[form], self._kinds, self._translators[form])
@@ -299,17 +333,25 @@ class _Reader:
         return found
 
     def _with_lists(self, model: Model) -> Model:
-        def names(key: str, example: str, known: list[str], what: str) -> tuple[str, ...]:
+        grouping = grouping_of(model)
+
+        def names(key: str, example: str, known: Callable[[Model], Sequence[str]], what: str) -> tuple[str, ...]:
             found = [p for form in self._forms[key] for p in headers.read_names(form.statement, form.body, example)]
-            for name, place in found:
-                _require_among(name, known, what, place)
+            if grouping:
+                found = [(member, place) for name, place in found for member in members_named(grouping, name)]
+            _require_among(model, found, known, what)
             return tuple(dict.fromkeys(name for name, _ in found))
 
         observations = [
             entry for form in self._forms["observe"] for entry in headers.read_observations(form.statement, form.body)
         ]
-        for entry in observations:
-            _require_among(entry.name, output_names(model), "a compartment, named expression or count", entry.place)
+        if grouping:
+            observations = [each for entry in observations for each in headers.by_member(grouping, entry)]
+        observed = [(entry.name, entry.place) for entry in observations]
+        _require_among(model, observed, output_names, "a compartment, named expression or count")
+        if grouping and is_large(grouping):
+            # Only the commands that need the model written out read these.
+            self._forms["region"] = self._forms["claim"] = []
         region = [
             each
             for form in self._forms["region"]
@@ -318,14 +360,19 @@ class _Reader:
         return replace(
             model,
             region=tuple(region),
-            infected=names("infected", "infected: E, I", list(model.names), "a compartment") or None,
-            free=names("free", "free: beta, I(0)", input_names(model), "a parameter or an initial value"),
+            infected=names("infected", "infected: E, I", lambda each: each.names, "a compartment") or None,
+            free=names("free", "free: beta, I(0)", input_names, "a parameter or an initial value"),
             observations=tuple(observations),
             claims=tuple(read_claim(form.statement, form.body, model, self._kinds) for form in self._forms["claim"]),
         )
 
 
-def _require_among(name: str, known: list[str], what: str, place: Place | None) -> None:
-    if name not in known:
+def _require_among(
+    model: Model, found: Sequence[tuple[str, Place | None]], names: Callable[[Model], Sequence[str]], what: str
+) -> None:
+    known = dict.fromkeys(names(model) if found else ())
+    for name, place in (pair for pair in found if pair[0] not in known):
+        if grouping := grouping_of(model):
+            require_member(grouping, name, place)
         hint = suggestion(name, known, "Define it, or take it off this line.")
         raise InputError(f"'{name}' is not {what}.", hint, place)

@@ -19,7 +19,7 @@ _EXAMPLE = "Write it as in 'region: s + e + i <= 1, I <= N'."
 
 
 def read_region(statement: Statement, start: int, model: Model, kinds: Mapping[str, str]) -> Iterator[Condition]:
-    if sign := re.compile(r"(?<![<>])==?").search(statement.text, start):
+    if sign := re.compile(r"(?<![<>])!?==?").search(statement.text, start):
         hint = "Write <= instead. A total that the equations conserve keeps its initial value anyway."
         raise InputError("A region is made of inequalities.", hint, statement.place(*sign.span()))
     fragment = parse_fragment(statement, start, "conditions")

@@ -12,12 +12,14 @@ from pathlib import Path
 
 from epidyn._errors import InputError, Place
 from epidyn._files import refuse_inputs, write_whole
+from epidyn._language.groups.notation import changed_lines
 from epidyn._language.lines import LINE_BREAK
 from epidyn._language.notation import notation_for
 from epidyn._language.reader import read_like
 from epidyn._language.writer import write
 from epidyn._model.expressions import Expr
-from epidyn._model.model import Model, data_path, files_of, folder_of, tables_of
+from epidyn._model.model import Model, data_path, files_of, folder_of, table_files_of
+from epidyn._model.statements import grouping_of
 
 # The value runs from the sign to a range, a description, a comment or the end of the line.
 _VALUE = re.compile(r"[=＝]\s*(?P<value>.*?)(?P<gap>\s*)(?:\bin\s*\[|[\"“”„«#]|$)")
@@ -36,10 +38,15 @@ def source_text(model: Model) -> str:
 
 def _with_changes(original: str, model: Model) -> str:
     before, text = read_like(model, original), notation_for(model)
-    lines = LINE_BREAK.split(original)
+    lines, old, new = LINE_BREAK.split(original), grouping_of(before), grouping_of(model)
+    edits = changed_lines(old, new, text) if old and new else [(p, text(v)) for p, v in _changed_values(before, model)]
     # From the bottom up, since a value that ran over several lines comes to take one.
-    for place, value in sorted(_changed_values(before, model), key=lambda change: -change[0].line):
-        _replace_value(lines, place, text(value))
+    for place, value in sorted(edits, key=lambda change: -change[0].line):
+        if isinstance(value, str):
+            _replace_value(lines, place, value)
+        else:
+            _join_continuation(lines, place.line - 1)
+            lines[place.line - 1 : place.line] = [lines[place.line - 1]] * value.keeps + value.lines
     for key, written in (("order", model.order and text(model.order)), ("start", model.start), ("data", model.data)):
         if getattr(model, key) != getattr(before, key):
             _replace_header(lines, key, str(written) if written else None)
@@ -59,7 +66,7 @@ def _join_continuation(lines: list[str], row: int) -> None:
     """Pull up the lines below for as long as a bracket is open."""
     while row + 1 < len(lines):
         code = lines[row].partition("#")[0].partition('"')[0]
-        if code.count("(") <= code.count(")"):
+        if code.count("(") <= code.count(")") and code.count("[") <= code.count("]"):
             return
         comment = lines[row][len(code) :]
         lines[row : row + 2] = [f"{code.rstrip()} {lines[row + 1].strip()}  {comment}".rstrip()]
@@ -96,7 +103,7 @@ def save_model(model: Model, path: Path, inputs: Iterable[Path | None] = (), rem
 
 
 def _with_tables_seen_from(path: Path, model: Model, text: str) -> str:
-    sources = {rows.path for rows in tables_of(model)}
+    sources = set(table_files_of(model))
 
     def renamed(match: re.Match[str]) -> str:
         source = (folder_of(model) / match["file"]).resolve()

@@ -13,17 +13,23 @@ from epidyn._errors import InputError
 from epidyn._language.lines import Statement
 
 NAME = r"[^\W\d]\w*"
+MEMBER = rf"{NAME}(?:\s*\[[^][]*\])?"
+"""A name, or a member such as I[adult]."""
 # Read as arithmetic, a date would give a wrong number in silence. So the form with slashes is caught too.
 DATE = r"((1[5-9]|20)\d\d-\d\d?-\d\d?|\d\d?\/\d\d?\/(19|20)\d\d)(?![\w.])"
 
 _GRAMMAR = rf"""
-value: disjunction [range] [STRING]
+value: (disjunction | looped) [range] [STRING]
+looped: disjunction loops
+loops: _FOR loop (("," | _FOR) loop)* [_IF disjunction]
+loop: NAME _IN NAME
+subscripts: sum ("," sum)*
 range: _IN "[" sum "," sum "]"
 expression: disjunction
 conditions: disjunction ("," disjunction)*
 schedule: sum [_FROM sum] [_TO sum]
-assignments: assignment ("," assignment)*
-assignment: NAME "=" disjunction
+assignments: assignment ("," assignment)* [loops]
+assignment: NAME ["[" subscripts "]"] "=" disjunction
 
 ?disjunction: conjunction (_OR conjunction)*
 ?conjunction: negation (_AND negation)*
@@ -38,17 +44,22 @@ assignment: NAME "=" disjunction
      | NAME -> name
      | NAME "(" disjunction ("," disjunction)* ")" -> call
      | NAME "(" STRING ["," STRING] ["," NAME] ")" -> table
+     | NAME "(" disjunction loops ")" -> total
+     | NAME "[" subscripts "]" ["(" disjunction ")"] -> entry
      | "(" disjunction ")"
      | "[" disjunction "]"
+     | "[" disjunction ("," disjunction)+ "]" -> list
 
 _IN.2: /in\b/
+_FOR.2: /for\b/
+_IF.2: /if\b/
 _FROM.2: /from\b/
 _TO.2: /to\b/
 _OR.2: /or\b/
 _AND.2: /and\b/
 _NOT.2: /not\b/
 _POWER.2: "^" | "**"
-COMPARE: /[<>]=?/
+COMPARE: /[<>]=?|[=!]=/
 SIGN: /[+-]/
 TIMES: /[*\/]/
 NUMBER: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
@@ -89,14 +100,15 @@ class Fragment:
         tokens = [node] if isinstance(node, lark.Token) else list(node.scan_values(lambda v: v is not None))
         start, end = tokens[0].start_pos or 0, tokens[-1].end_pos or 0
         text = self.statement.text[self.offset :]
-        unclosed = text.count("(", start, end) - text.count(")", start, end)
-        end += min(max(unclosed, 0), len(text[end:]) - len(text[end:].lstrip(")")))
+        unclosed = sum(text.count(pair[0], start, end) - text.count(pair[1], start, end) for pair in ("()", "[]"))
+        end += min(max(unclosed, 0), len(text[end:]) - len(text[end:].lstrip(")]")))
         return InputError(message, hint, self.statement.place(self.offset + start, self.offset + end))
 
 
 @cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", start=["value", "expression", "assignments", "conditions", "schedule"])
+    starts = ["value", "expression", "assignments", "conditions", "schedule", "subscripts"]
+    return lark.Lark(_GRAMMAR, parser="lalr", start=starts)
 
 
 def parse_fragment(statement: Statement, start: int, rule: str, end: int | None = None) -> Fragment:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 from epidyn._errors import InputError
 from epidyn._language.forms import Form
+from epidyn._language.groups.scope import Scope
 from epidyn._language.meaning import RESERVED, Library, Translator, calls_in
 from epidyn._language.nesting import make_room
 from epidyn._language.syntax import NAME, Fragment
@@ -31,7 +32,7 @@ def read_functions(
             raise body.error(limits, "A function has no range.", "Put the range on a parameter that it uses.")
         names = library.functions[form.name][0]
         bound = {name: symbol(name) for name in names}
-        written = Translator(body, kinds, calendar, library, bound=bound, keeps_calls=True).number(tree)
+        written = Translator(body, kinds, calendar, library, bound=bound, keeps_calls=True, scope=Scope()).number(tree)
         found.append(UserFunction(form.name, names, written, (description or "")[1:-1], place=form.statement.place()))
     return tuple(found)
 

@@ -2,43 +2,65 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from epidyn._language.groups import notation as grouped
 from epidyn._language.notation import Notation
 from epidyn._model.expressions import Expr, initial_name
+from epidyn._model.groups.statements import Grouping, Quantity
 from epidyn._model.model import Model
-from epidyn._model.statements import Definition, Event, Once, When, event_lines
+from epidyn._model.statements import Definition, Event, Once, When, event_lines, grouping_of
 
 
 def write(model: Model, folder: Path | None = None) -> str:
     """Tables are named as seen from the `folder`, by default the current one."""
     text = Notation(Notation.order_of(model), folder or Path())
-    paragraphs = [
-        _headers(model, text),
-        *_values(model, text),
-        _histories(model, text),
-        _flows(model, text),
-        _equations(model, text),
-        _events(model, text),
-        _counts(model, text),
-        _uses(model, text),
-        _claims(model, text),
-    ]
+    grouping = grouping_of(model)
+    body = _grouped(model, grouping, text) if grouping else _plain(model, text)
+    paragraphs = [_headers(model, text), *body, _uses(model, text), _claims(model, text)]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
+
+
+def _plain(model: Model, text: Notation) -> list[list[str]]:
+    writers = (_histories, _flows, _equations, _events, _counts)
+    return [*_values(model, text), *(lines(model, text) for lines in writers)]
+
+
+def _grouped(model: Model, grouping: Grouping, text: Notation) -> list[list[str]]:
+    def lines(quantities: Sequence[Quantity], form: str) -> list[str]:
+        rows = grouped.rows_of(quantities, form, text)
+        return _aligned([(left, right, _notes(text, line.range, line.description)) for left, right, line in rows])
+
+    flows = [(*grouped.flow_sides(flow, text), _notes(text, None, flow.description)) for flow in grouping.flows]
+    return [
+        grouped.group_lines(grouping),
+        lines(grouping.quantities, "{}"),
+        _aligned(_functions(model, text)),
+        lines(grouping.compartments, "{}(0)"),
+        lines(grouping.histories, "history {}"),
+        _aligned(flows, ":"),
+        lines(grouping.equations, "{}'"),
+        [f"{occasion([event.occasion], text)}: {grouped.assignments(event, text)}" for event in grouping.events],
+        lines(grouping.counts, "count {}"),
+    ]
+
+
+def _functions(model: Model, text: Notation) -> list[tuple[str, str, str]]:
+    return [
+        (f"{f.name}({', '.join(f.arguments)})", text(f.body), _notes(text, None, f.description))
+        for f in model.functions
+    ]
 
 
 def _values(model: Model, text: Notation) -> list[list[str]]:
     parameters = [(p.name, text(p.value), _notes(text, p.range, p.description)) for p in model.parameters]
-    functions = [
-        (f"{f.name}({', '.join(f.arguments)})", text(f.body), _notes(text, None, f.description))
-        for f in model.functions
-    ]
     definitions = [_named(each.name, each, text) for each in model.definitions]
     initial = [
         (initial_name(c.name), text(c.as_written(c.initial)), _notes(text, c.range, c.description))
         for c in model.compartments
     ]
-    return list(map(_aligned, [parameters, functions, definitions, initial]))
+    return list(map(_aligned, [parameters, _functions(model, text), definitions, initial]))
 
 
 def _named(left: str, entry: Definition, text: Notation) -> tuple[str, str, str]:

@@ -13,6 +13,7 @@ from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
+from epidyn._model.groups.indices import respelled
 from epidyn._model.model import Model, require_output
 from epidyn._model.transfers import Transfer
 
@@ -38,6 +39,7 @@ def read_measures(model: Model, texts: Iterable[str] | str) -> tuple[Measure, ..
 
 def _read(model: Model, text: str) -> Measure:
     kind, _, name = "".join(str(text).split()).partition(":")
+    name = respelled(name)
     if kind.upper() == "R0" and not name:
         return R0
     if kind.lower() not in KINDS or not name:

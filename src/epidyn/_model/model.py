@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in, nodes
-from epidyn._model.statements import Claim, Condition, Declarations, Observation
+from epidyn._model.groups import names as members
+from epidyn._model.groups.checks import check_numbers
+from epidyn._model.groups.numbers import Data
+from epidyn._model.groups.written import parts_of, refuse_large
+from epidyn._model.statements import Claim, Condition, Declarations, Observation, grouping_of
 from epidyn._model.tables import Rows, Table
 from epidyn._model.validity import check_values, placed_expressions
 from epidyn._results import Notice
@@ -62,7 +68,8 @@ class Model(Declarations):
         Parameters
         ----------
         values : mapping of str to float, optional
-            New values by name. An initial value is named as in "I(0)".
+            New values by name. An initial value is named as in "I(0)", and a member as in "gamma[adult]". The plain
+            name of a grouped value takes one number for all members, or an array with one for each.
         **named : float
             More of them, as keywords.
 
@@ -84,13 +91,14 @@ class Model(Declarations):
         """
         changes = {}
         for name, value in {**(values or {}), **named}.items():
-            require_input(self, name)
-            try:
-                changes[name] = exact(value)
-            except ValueError:
-                raise InputError(f"The value of '{name}' must be a finite number, not {value!r}.") from None
-            if not math.isfinite(as_float(changes[name])):
-                raise InputError(f"The value of '{name}' is not a finite real number.")
+            require_input(self, name, may_be_family=True)
+            is_array = grouping_of(self) and isinstance(value, Iterable) and not isinstance(value, str)
+            number = partial(_number, name)
+            changes[name] = np.frompyfunc(number, 1, 1)(np.array(value, object)) if is_array else number(value)
+        if grouping := grouping_of(self):
+            grouping = members.with_values(grouping, changes)
+            check_numbers(grouping, self.order, self.order_place)
+            return replace(self, **parts_of(grouping))
         changed = replace(
             self,
             parameters=tuple(replace(p, value=changes.get(p.name, p.value)) for p in self.parameters),
@@ -135,6 +143,16 @@ class Model(Declarations):
         return {name: value for name, value in vars(self).items() if name != "equations"}
 
 
+def _number(name: str, value: Any) -> Expr:
+    try:
+        number = exact(value)
+    except ValueError:
+        raise InputError(f"The value of '{name}' must be a finite number, not {value!r}.") from None
+    if not math.isfinite(as_float(number)):
+        raise InputError(f"The value of '{name}' is not a finite real number.")
+    return number
+
+
 def folder_of(model: Model) -> Path:
     """Where the files that a model names are looked for."""
     return model.path.parent if model.path else Path()
@@ -145,27 +163,43 @@ def data_path(model: Model) -> Path | None:
 
 
 def tables_of(model: Model) -> list[Rows]:
-    expressions = [expression for expression, _ in placed_expressions(model)]
-    expressions += [each.history for each in model.compartments if each.history is not None]
+    if grouping := grouping_of(model):
+        expressions = [expression for expression, _ in grouping.expressions()]
+    else:
+        expressions = [expression for expression, _ in placed_expressions(model)]
+        expressions += [each.history for each in model.compartments if each.history is not None]
     expressions += [function.body for function in model.functions]
     return list(dict.fromkeys(node.rows for node in nodes(expressions) if isinstance(node, Table)))
 
 
+def member_tables_of(model: Model) -> tuple[Data, ...]:
+    return grouping.tables if (grouping := grouping_of(model)) else ()
+
+
+def table_files_of(model: Model) -> list[Path]:
+    return [*(rows.path for rows in tables_of(model)), *(data.source.path for data in member_tables_of(model))]
+
+
 def files_of(model: Model) -> list[Path | None]:
-    return [model.path, data_path(model), *(rows.path for rows in tables_of(model))]
+    return [model.path, data_path(model), *table_files_of(model)]
 
 
 def input_names(model: Model) -> list[str]:
     """Everything that can be given a value: the parameters, then the initial values."""
-    return [*(parameter.name for parameter in model.parameters), *map(initial_name, model.names)]
+    return [*model.values, *map(initial_name, model.names)]
 
 
 def output_names(model: Model) -> list[str]:
     """Everything that has a value over time."""
+    if grouping := grouping_of(model):
+        return list(members.output_names(grouping))
     return [*model.names, *(entry.name for entry in (*model.definitions, *model.counts))]
 
 
-def require_input(model: Model, name: str) -> None:
+def require_input(model: Model, name: str, may_be_family: bool = False) -> None:
+    if grouping := grouping_of(model):
+        members.require_input(grouping, name, may_be_family)
+        return
     known = input_names(model)
     if name in known:
         return
@@ -182,11 +216,17 @@ def require_input(model: Model, name: str) -> None:
 def require_output(model: Model, name: str) -> None:
     known = output_names(model)
     if name not in known:
+        if grouping := grouping_of(model):
+            members.require_member(grouping, str(name))
+            known = [each.name for each in members.reported(grouping)]
         hint = suggestion(str(name), known, f"The model has {listing(known, 30)}.")
         raise InputError(f"The model has no compartment, named expression or count '{name}'.", hint)
 
 
-def require_model(model: object) -> None:
+def require_model(model: object, command: str = "", at_any_size: bool = False) -> None:
+    """Unless the command works `at_any_size`, a grouped model must be small enough to be written out."""
     if not isinstance(model, Model):
         hint = "Get one with epidyn.load(name or path) or epidyn.parse(text)."
         raise InputError(f"A model is needed here, not {type(model).__name__}.", hint)
+    if not at_any_size and (grouping := grouping_of(model)):
+        refuse_large(grouping, f"'{command}'" if command else "This command")

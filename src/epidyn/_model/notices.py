@@ -6,20 +6,28 @@ from collections.abc import Iterator
 
 from epidyn._errors import listing
 from epidyn._model.evaluation import Evaluator
+from epidyn._model.groups.checks import constant_values
+from epidyn._model.groups.notices import idle_families, reciprocity_notices
+from epidyn._model.groups.outline import outline_of
 from epidyn._model.lookalikes import idle_compartments, mistyped_equations, mistyped_headers, rates_with_pi
 from epidyn._model.model import Model, tables_of
+from epidyn._model.statements import grouping_of
 from epidyn._results import Notice
 
 
 def order_value(model: Model) -> float:
     if model.order is None:
         return 1.0
+    if grouping := grouping_of(model):
+        return float(constant_values(grouping, model.order)[0])
     return float(Evaluator(model.equations.constant_values())(model.equations.expand(model.order)))
 
 
 def model_notices(model: Model, end: float | None = None) -> list[Notice]:
     """`end` is the last time of a run, if there is one."""
     notices = [*_likely_mistakes(model), *model.table_notices, *(() if end is None else _short_tables(model, end))]
+    if grouping := grouping_of(model):
+        notices += reciprocity_notices(grouping)
     if (order := order_value(model)) < 1:
         unit = model.unit or "time"
         message = (
@@ -43,7 +51,8 @@ def _short_tables(model: Model, end: float) -> Iterator[Notice]:
 
 
 def _likely_mistakes(model: Model) -> Iterator[Notice]:
-    if idle := idle_compartments(model):
+    grouping, model = grouping_of(model), outline_of(model)
+    if idle := idle_families(grouping) if grouping else idle_compartments(model):
         yield Notice("constant", f"No flow or equation changes {listing(idle)}.")
     for mistake in mistyped_equations(model):
         yield Notice("not-an-equation", f"{mistake.message} {mistake.hint}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -13,17 +14,31 @@ import sympy
 
 from epidyn._errors import InputError
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import ONE, Expr, initial_name, names_in, nodes, symbol
+from epidyn._model.expressions import ONE, Expr, exact, initial_name, names_in, nodes, symbol
+from epidyn._model.groups.checks import constant_values
+from epidyn._model.groups.indices import respelled
+from epidyn._model.groups.names import input_of, with_one_parameter
+from epidyn._model.groups.written import parts_of
 from epidyn._model.model import Model, input_names, output_names
-from epidyn._model.statements import Parameter
+from epidyn._model.notices import order_value
+from epidyn._model.statements import Parameter, grouping_of
 
 
 def with_order_parameter(model: Model, *names: str) -> tuple[Model, list[str]]:
-    """`order` can be varied in any model. Returns the model with a parameter for it, and the names as it has them."""
+    """`order` can be varied in any model. Returns the model with a parameter for it, and the names as it has them.
+
+    So can a grouped parameter's plain name, where its members have one value.
+    """
+    if grouping_of(model):
+        names = tuple(map(respelled, names))
+        model = functools.reduce(_with_members_joined, names, model)
     if "order" not in names or "order" in (*input_names(model), *output_names(model)):
         return model, list(names)
     if model.order is not None and model.order.is_Symbol and model.order.name in model.values:
         return model, [model.order.name if name == "order" else name for name in names]
+    if grouping := grouping_of(model):
+        grouping = with_one_parameter(grouping, "order", exact(order_value(model)))
+        return replace(model, order=symbol("order"), **parts_of(grouping)), list(names)
     value = (
         ONE
         if model.order is None
@@ -31,6 +46,20 @@ def with_order_parameter(model: Model, *names: str) -> tuple[Model, list[str]]:
     )
     parameters = (*model.parameters, Parameter("order", value, description="order of the Caputo derivative"))
     return replace(model, order=symbol("order"), parameters=parameters), list(names)
+
+
+def _with_members_joined(model: Model, name: str) -> Model:
+    grouping = grouping_of(model)
+    if not grouping or name not in grouping.inputs or not grouping.families[name].groups or name.endswith("(0)"):
+        return model
+    family = input_of(grouping, name)[0].family
+    values = constant_values(grouping, family.at(*family.indices))
+    if np.ptp(values) or family in grouping.switched:
+        example = family.member_name(group.numbers[0] for group in family.groups)
+        why = "have different values" if np.ptp(values) else "are set by an event"
+        hint = f"Name one, as in '{example}'; or multiply them all by a new parameter, and vary that."
+        raise InputError(f"The members of '{name}' {why}.", hint)
+    return replace(model, **parts_of(with_one_parameter(grouping, name, exact(values[0]))))
 
 
 def stated_range(model: Model, name: str) -> tuple[float, float] | None:
@@ -116,5 +145,8 @@ def as_values(name: str, given: Any) -> Any:
 
 def without_order_parameter(model: Model) -> Model:
     """Undoes `with_order_parameter`."""
+    if grouping := grouping_of(model):
+        kept = replace(grouping, quantities=tuple(each for each in grouping.quantities if each.name != "order"))
+        return replace(model, order=grouping.inputs["order"].lines[0].value, **parts_of(kept))
     value = model.parameters[-1].value
     return replace(model, order=value, parameters=model.parameters[:-1])

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from epidyn._language.notation import ATOM, PRODUCT, Notation, Written
 from epidyn._model.expressions import Expr
 from epidyn._model.functions import BY_NAME
+from epidyn._model.groups.indices import split_member
 from epidyn._model.tables import Rows
 
 GREEK = (
@@ -44,12 +45,22 @@ def latex_name(name: str) -> str:
         return latex_name(name[:-1]) + "^{*}"
     if name.endswith("\u0304"):
         return rf"\overline{{{latex_name(name[:-1])}}}"
+    family, members = split_member(name)
+    if members:
+        return _subscripted(family, [_letters(member, "mathrm") for member in members])
     match = _GREEK_NAME.fullmatch(name) or re.fullmatch(r"([^\W_]+?)(_\w+|\d+)?", name)
     if not match:
         return _letters(name, "mathit")
     base, index = _letters(match[1], "mathit"), (match[2] or "").removeprefix("_")
     parts = ",".join(_letters(part, "mathrm") for part in index.split("_") if part)
     return f"{base}_{{{parts}}}" if parts else base
+
+
+def _subscripted(name: str, subscripts: list[str]) -> str:
+    """The members join any subscript that the name has itself."""
+    stem, listed = latex_name(name.removesuffix("(0)")), ",".join(subscripts)
+    own = re.fullmatch(r"(.*?)(?<!\\)_\{(.*)\}", stem)
+    return (f"{own[1]}_{{{own[2]},{listed}}}" if own else f"{stem}_{{{listed}}}") + "(0)" * name.endswith("(0)")
 
 
 class LatexNotation(Notation):

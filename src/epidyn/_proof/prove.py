@@ -141,7 +141,7 @@ def prove(
     >>> print(proofs.nonnegative.verdict)
     proved
     """
-    require_model(model)
+    require_model(model, "prove")
     field, prover = Field(model, at or 0.0), Prover(model, at)
     with search_limit(_WORK, budget):
         checked = {} if certificate is None else saved.checked_again(prover, Path(certificate))

@@ -183,7 +183,7 @@ def compare(
     >>> round(masks.change["R0"], 6)
     -0.6
     """
-    require_model(model)
+    require_model(model, "compare")
     models = _models(model, scenarios or {}, vary or {})
     wanted = read_measures(model, measures) if measures else _default_measures(model, models.values())
     if R0 in wanted and infection_of(model) is None:

@@ -174,7 +174,7 @@ def sensitivity(
     >>> round(found.to_threshold["beta"], 6)
     0.1
     """
-    require_model(model)
+    require_model(model, "sensitivity")
     if method not in METHODS:
         raise InputError(
             f"'{method}' is not a method.", suggestion(str(method), METHODS, f"The methods are {listing(METHODS)}.")

@@ -164,7 +164,7 @@ def simulate(
     >>> run["I"].round(1).tolist()
     [1.0, 48.8, 297.3, 99.8]
     """
-    require_model(model)
+    require_model(model, "simulate")
     times, names = output_times(model, until, every, at), output_names(model)
     if len(times) * len(names) > MOST_VALUES:
         raise InputError(f"That is more than {MOST_VALUES:,} values.", "Ask for fewer output times.")
