@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from epidyn._model.validity import check_values, placed_expressions
 from epidyn._results import Notice
 
 DAYS_PER_UNIT = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,7 +142,20 @@ class Model(Declarations):
         return show(self)._repr_html_()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "equations"}
+        return {name: value for name, value in vars(self).items() if name not in ("equations", "_remembered")}
+
+
+def per_model(derive: Callable[[Model], Derived]) -> Callable[[Model], Derived]:
+    """Keep the answer with the model, which cannot change. To hash or compare models would cost as much again."""
+
+    @wraps(derive)
+    def remembered(model: Model) -> Derived:
+        known: dict[Any, Derived] = vars(model).setdefault("_remembered", {})
+        if derive not in known:
+            known[derive] = derive(model)
+        return known[derive]
+
+    return remembered
 
 
 def _number(name: str, value: Any) -> Expr:
@@ -162,14 +177,15 @@ def data_path(model: Model) -> Path | None:
     return folder_of(model) / model.data if model.data else None
 
 
-def tables_of(model: Model) -> list[Rows]:
+@per_model
+def tables_of(model: Model) -> tuple[Rows, ...]:
     if grouping := grouping_of(model):
         expressions = [expression for expression, _ in grouping.expressions()]
     else:
         expressions = [expression for expression, _ in placed_expressions(model)]
         expressions += [each.history for each in model.compartments if each.history is not None]
     expressions += [function.body for function in model.functions]
-    return list(dict.fromkeys(node.rows for node in nodes(expressions) if isinstance(node, Table)))
+    return tuple(dict.fromkeys(node.rows for node in nodes(expressions) if isinstance(node, Table)))
 
 
 def member_tables_of(model: Model) -> tuple[Data, ...]:

@@ -10,11 +10,12 @@ from epidyn._model.groups.checks import constant_values
 from epidyn._model.groups.notices import idle_families, reciprocity_notices
 from epidyn._model.groups.outline import outline_of
 from epidyn._model.lookalikes import idle_compartments, mistyped_equations, mistyped_headers, rates_with_pi
-from epidyn._model.model import Model, tables_of
+from epidyn._model.model import Model, per_model, tables_of
 from epidyn._model.statements import grouping_of
 from epidyn._results import Notice
 
 
+@per_model
 def order_value(model: Model) -> float:
     if model.order is None:
         return 1.0
@@ -50,7 +51,12 @@ def _short_tables(model: Model, end: float) -> Iterator[Notice]:
             )
 
 
-def _likely_mistakes(model: Model) -> Iterator[Notice]:
+@per_model
+def _likely_mistakes(model: Model) -> tuple[Notice, ...]:
+    return tuple(_mistake_notices(model))
+
+
+def _mistake_notices(model: Model) -> Iterator[Notice]:
     grouping, model = grouping_of(model), outline_of(model)
     if idle := idle_families(grouping) if grouping else idle_compartments(model):
         yield Notice("constant", f"No flow or equation changes {listing(idle)}.")
