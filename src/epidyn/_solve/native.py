@@ -52,6 +52,12 @@ def target_machine(effort: int) -> Any:
         return target.create_target_machine(cpu=cpu, features=features, opt=effort, jit=True)
 
 
+def vector_width() -> int:
+    """How many numbers to work on at once. With wider vectors than the registers, a step spills most of them."""
+    with _lock:
+        return 8 if "+avx512f" in _host()[2] else 4
+
+
 def host_description() -> str:
     with _lock:
         _, cpu, features = _host()

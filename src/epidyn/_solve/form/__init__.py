@@ -9,6 +9,7 @@ positions of the tape and appends to it, and none returns to SymPy:
 - `switches` holds each comparison on the state to one side, which the solver chooses, and `sliding` takes the
   mean of both sides where they push towards it.
 - `wide` gives every number an exponent of its own, for troughs below the range of the arithmetic.
+- `series` gives the Taylor coefficients of smooth rates, and `step` makes of them a whole step for an ensemble.
 
 `program` runs the passes, and `machine_code` compiles any list of positions as one function. A new kind of operation,
 such as a loop, needs a rule in `machine_code`, `derivatives`, `intervals` and `wide`.

@@ -20,7 +20,7 @@ def _rule(name: str) -> Expr:
     return BY_NAME[name].slopes(_ARGUMENT)[0]
 
 
-def _slope(tape: Tape, name: str, argument: int) -> int:
+def slope_of(tape: Tape, name: str, argument: int) -> int:
     """The derivative of a function of one argument."""
     return Recorder(tape, {_ARGUMENT: argument}.get)(_rule(name))
 
@@ -67,7 +67,7 @@ class _ChainRule:
                 return add("select", add("==", value, a), da, db)
             case "select":
                 return add("select", a, changes[1], db)
-        return self._guarded(da, _slope(self._tape, name, a)) if name in BY_NAME else self.zero
+        return self._guarded(da, slope_of(self._tape, name, a)) if name in BY_NAME else self.zero
 
     def _times(self, change: int, factor: int) -> int:
         return self.zero if change == self.zero else self._tape.add("mul", change, factor)
@@ -114,5 +114,5 @@ def _gross_size(tape: Tape, value: int, sizes: list[int]) -> int:
         case "min" | "max":
             return add("select", add("==", value, operands[0]), *sizes)
         case "log" | "log10" | "sin" | "cos" | "tan" | "atan" | "tanh" | "erf" | "abs":
-            return add("add", add("abs", value), add("mul", add("abs", _slope(tape, name, operands[0])), sizes[0]))
+            return add("add", add("abs", value), add("mul", add("abs", slope_of(tape, name, operands[0])), sizes[0]))
     return add("abs", value)

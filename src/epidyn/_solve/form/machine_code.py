@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 from epidyn._solve.form.tape import LEAVES, Tape
-from epidyn._solve.native import ENTRY, Function
+from epidyn._solve.native import ENTRY, Function, vector_width
 
 ARRAYS = ("clock", "state", "past", "constants", "direction", "out")
-"""Every compiled function takes these pointers. Each array is laid out as [row][lane]."""
+"""The pointers that a compiled function takes. Each array is laid out as [row][lane]."""
 
-VECTOR = 8
+Place = tuple[str, int]
+"""An array and a row."""
+
 # Past this size LLVM's optimising back end takes longer than it can win back in a few runs.
 _MOST_OPTIMISED_LINES = 6000
 
@@ -26,8 +28,13 @@ _C_NAMES = {"tan": "tan", "atan": "atan", "erf": "erf", "gammafn": "tgamma"}
 
 
 def compile_function(tape: Tape, results: Sequence[int], lanes: int = 1) -> Function:
-    """A function that stores `results` in the rows of `out`. `lanes` is 1 or a multiple of `VECTOR`."""
-    return _assemble(_Writer(tape, lanes).module(results))
+    """A function that stores `results` in the rows of `out`. `lanes` is 1 or a multiple of 8."""
+    return compile_stores(tape, {("out", row): result for row, result in enumerate(results)}, ARRAYS, lanes)
+
+
+def compile_stores(tape: Tape, stores: Mapping[Place, int], arrays: Sequence[str], lanes: int) -> Function:
+    """A function of these `arrays`. One that it writes must overlap no other."""
+    return _assemble(_Writer(tape, lanes).module(stores, arrays))
 
 
 @lru_cache(maxsize=256)
@@ -38,7 +45,7 @@ def _assemble(source: str) -> Function:
 class _Writer:
     def __init__(self, tape: Tape, lanes: int) -> None:
         self._operations, self._arrays, self._lanes = tape.operations, tape.arrays, lanes
-        self._width = 1 if lanes == 1 else VECTOR
+        self._width = 1 if lanes == 1 else vector_width()
         self._real, self._bit = (self._vector(kind) for kind in ("double", "i1"))
         self._lines: list[str] = []
         self._declarations: dict[str, None] = {}
@@ -50,18 +57,19 @@ class _Writer:
     def _splat(self, kind: str, literal: str) -> str:
         return literal if self._width == 1 else "<" + ", ".join([f"{kind} {literal}"] * self._width) + ">"
 
-    def module(self, results: Sequence[int]) -> str:
-        for row, result in enumerate(results):
+    def module(self, stores: Mapping[Place, int], arrays: Sequence[str]) -> str:
+        for number, (place, result) in enumerate(stores.items()):
             self._write_with_operands(result)
-            pointer = self._pointer(f"%o{row}", "out", row)
-            self._lines.append(f"store {self._real} {self._values[result][1]}, ptr {pointer}, align 8")
+            pointer = self._pointer(f"%o{number}", *place)
+            # Or else LLVM makes a masked store of a choice, which is very slow on some processors.
+            self._lines.append(f"store volatile {self._real} {self._values[result][1]}, ptr {pointer}, align 8")
         return "\n".join(
             [
                 *self._declarations,
-                f"define void @{ENTRY}({', '.join(f'ptr %{array}' for array in ARRAYS)}) nounwind {{",
+                f"define void @{ENTRY}({', '.join(f'ptr noalias %{array}' for array in arrays)}) nounwind {{",
                 "entry:\nbr label %block\nblock:",
                 "%lane = phi i64 [0, %entry], [%next, %block]",
-                *(f"%{array}.lane = getelementptr double, ptr %{array}, i64 %lane" for array in ARRAYS),
+                *(f"%{array}.lane = getelementptr double, ptr %{array}, i64 %lane" for array in arrays),
                 *self._lines,
                 f"%next = add i64 %lane, {self._width}",
                 f"%more = icmp ult i64 %next, {self._lanes}",

@@ -6,7 +6,7 @@ import enum
 import itertools
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,11 @@ import numpy as np
 from epidyn._model.expressions import TIME, Expr, Past, dependence_on, symbol
 from epidyn._solve.form.breaks import breaks_of
 from epidyn._solve.form.derivatives import gross_sizes, tangents
-from epidyn._solve.form.machine_code import compile_function
+from epidyn._solve.form.machine_code import compile_function, compile_stores
 from epidyn._solve.form.recording import Recorder
+from epidyn._solve.form.series import has_series
 from epidyn._solve.form.sliding import Slider, find_surfaces
+from epidyn._solve.form.step import STEP_ARRAYS, whole_step
 from epidyn._solve.form.switches import Switch, Switches, is_sliding, room_of, where_defined
 from epidyn._solve.form.system import System
 from epidyn._solve.form.tape import HELD, MOVING, TIMED, Tape
@@ -24,6 +26,8 @@ from epidyn._solve.form.wide import Wide, Widener
 from epidyn._solve.kernels.records import NUDGE, SURFACE
 from epidyn._solve.native import Function
 
+# Past this many operations in the rates, their series takes too long to compile.
+_MOST_IN_SERIES = 160
 _writing = threading.Lock()
 
 
@@ -40,6 +44,8 @@ class Variant(NamedTuple):
 class Part(enum.Enum):
     """The functions that a program offers."""
 
+    STEP = enum.auto()
+    """A whole step of the Taylor method, for a program that `suits_series`."""
     RATES = enum.auto()
     """Multiplied by the step, which leaves a method's sums the same for every lane."""
     GROSS = enum.auto()
@@ -230,8 +236,17 @@ class Program:
         """The rows whose values are needed between steps."""
         self.output_rows = np.array([rows.get(output, -1) for output in self._outputs], np.int64)
 
+    @cached_property
+    def suits_series(self) -> bool:
+        is_small = self.rows + len(self.tape.needed(self.rates)) <= _MOST_IN_SERIES
+        return is_small and not (self.lags or self.switches) and has_series(self.tape, self.rates)
+
     def _compile(self, part: Part, lanes: int = 1) -> Function:
         with _writing:
+            if part == Part.STEP:
+                inputs = list(map(self._state, range(self.rows)))
+                stores = whole_step(self.tape, self.rates, inputs, self.first_count, self.dense_rows.tolist())
+                return compile_stores(self.tape, stores, STEP_ARRAYS, lanes)
             return compile_function(self.tape, self._results(part), lanes)
 
     def _results(self, part: Part) -> Sequence[int]:

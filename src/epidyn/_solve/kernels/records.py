@@ -12,6 +12,7 @@ Array = Any
 
 ROUNDING = 4 * 2.0**-52
 HUGE = 1e300
+SERIES_DEGREE = 8
 NUDGE = 2.0**-46
 """A time that is later by this share is clear of a switch's rounding."""
 
