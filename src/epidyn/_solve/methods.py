@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from epidyn._solve.form.program import Part, Program
 from epidyn._solve.form.system import System
-from epidyn._solve.kernels import explicit, implicit, records
-from epidyn._solve.kernels.records import Array, Code, Draws, Outcome, Request, Watch
+from epidyn._solve.kernels import explicit, implicit, records, steering
+from epidyn._solve.kernels.records import Array, Code, Draws, Outcome, Request, Sizes, Watch
 
 IMPLICIT = 0
 """In place of a number of lanes."""
@@ -44,7 +44,7 @@ def integrate(program: Program, draws: Draws, request: Request, outcome: Outcome
     run_method(program, draws, request, outcome, (status == records.PENDING) & (draws.orders == 1), lanes)
     if (status != records.DONE).any():
         # A run that stalls at once may only be so stiff that no explicit step is short enough.
-        stalled = (status == records.STALLED) & (outcome.reached < 1e-9 * request.times[-1])
+        stalled = (status == records.STALLED) & (outcome.reached < 1e-9 * request.end)
         chosen = (status == records.PENDING) | (status == records.STIFF) | stalled
         request = request._replace(most_steps=request.most_steps // _IMPLICIT_STEP_COST)
         run_method(program, draws, request, outcome, chosen, IMPLICIT)
@@ -59,24 +59,32 @@ def run_method(
         with _compiling:
             code, watch = _code(program, request, lanes), _watch(program)
         outcome.peaks[queue] = -np.inf
-        if lanes == IMPLICIT:
-            implicit.integrate(code, watch, draws, request, outcome, queue, pieces)
-        else:
-            explicit.integrate(code, watch, draws, request, outcome, queue, lanes, pieces)
+        method, asked = implicit if lanes == IMPLICIT else explicit, request._replace(queue=queue)
+        sizes = _sizes(code, draws, max(1, lanes), pieces)
+        with steering.attached(watch, sizes, code, (draws, asked, outcome)) as code:
+            method.kernel((code, draws, asked, outcome), method.workspace(sizes))
         pieces *= 8
         if pieces * max(1, lanes) * (6 * len(code.past_rows) + 3) * 8 > _HISTORY_BYTES:
             return
         queue = queue[outcome.status[queue] == records.HISTORY_FULL]
 
 
+def _sizes(code: Code, draws: Draws, lanes: int, pieces: int) -> Sizes:
+    rows, constants = draws.starts.shape[1], draws.constants.shape[1]
+    # A switch has two constants and five readings, and an event may have a condition.
+    results = max(rows, len(code.output_rows), 3 * constants + code.events + 1)
+    return Sizes(rows, constants, results, len(code.past_rows), lanes, pieces, bool(code.step))
+
+
 def _code(program: Program, request: Request, lanes: int) -> Code:
     def address(part: Part, is_needed: object = True, lanes: int = 1) -> int:
         return program.function(part, max(1, lanes)).address if is_needed else 0
 
-    system = program.system
+    system, by_series = program.system, lanes > 1 and program.suits_series
     return Code(
-        rates=address(Part.RATES, lanes=lanes),
-        gross=address(Part.GROSS, lanes=lanes),
+        step=address(Part.STEP, by_series, lanes),
+        rates=address(Part.RATES, not by_series, lanes),
+        gross=address(Part.GROSS, not by_series, lanes),
         tangent=address(Part.TANGENT, lanes == IMPLICIT),
         history=address(Part.HISTORY, program.lags),
         outputs=address(Part.OUTPUTS, program.first_count < program.rows or (program.output_rows < 0).any()),

@@ -73,6 +73,7 @@ class Problem:
         rows = len(self.system.rows)
         self.request = Request(
             times=self._times,
+            end=float(times[-1]),
             rtol=float(rtol),
             atol=max(float(atol or 0), DEFAULT_ATOL),
             # A model at rest would otherwise stride past a forcing that its stages happen to miss.

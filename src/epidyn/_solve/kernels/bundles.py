@@ -10,34 +10,35 @@ from __future__ import annotations
 from typing import Any
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.core import types
+from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
-from numba.np.arrayobj import populate_array
 
-_WORD = ir.IntType(64)
+from epidyn._solve.kernels.grids import WORD, Grid, Struct, new_grid
+from epidyn._solve.kernels.packing import Room
 
 
 class Bundle(types.Type):
+    """`record` has a `Room` in place of each array."""
+
     def __init__(self, record: Any) -> None:
         self.fields: dict[str, tuple[int, Any]] = {}
-        position = 0
+        title, position = type(record).__name__, 0
         for name, value in record._asdict().items():
-            if isinstance(value, np.ndarray):
-                kind = types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+            if isinstance(value, Room):
+                item = Struct(value.dtype) if value.dtype.names else numba.from_dtype(value.dtype)
+                self.fields[name] = position, Grid(item, len(value.shape), f"{title}.{name}")
+                position += len(value.shape)
             else:
-                kind = types.float64 if isinstance(value, float) else types.int64
-            self.fields[name] = (position, kind)
-            position += 1 + np.ndim(value)
-        super().__init__(f"Bundle({type(record).__name__})")
+                self.fields[name] = position, types.float64 if isinstance(value, float) else types.int64
+            position += 1
+        super().__init__(f"Bundle({title})")
 
 
 @register_model(Bundle)
 class _BundleModel(models.PrimitiveModel):
     def __init__(self, manager: Any, bundle: Bundle) -> None:
-        super().__init__(manager, bundle, _WORD.as_pointer())
+        super().__init__(manager, bundle, WORD.as_pointer())
 
 
 @infer_getattr
@@ -51,20 +52,15 @@ class _FieldTypes(AttributeTemplate):
 @lower_getattr_generic(Bundle)
 def _read_field(context: Any, builder: Any, bundle: Bundle, table: Any, name: str) -> Any:
     position, kind = bundle.fields[name]
+    pointer = builder.gep(table, [WORD(position)], inbounds=True)
 
-    def word(offset: int, of_type: Any = _WORD) -> Any:
-        pointer = builder.gep(table, [_WORD(position + offset)], inbounds=True)
-        value = builder.load(builder.bitcast(pointer, of_type.as_pointer()))
+    def read(place: Any, of_type: Any) -> Any:
+        value = builder.load(builder.bitcast(place, of_type.as_pointer()))
         # The table never changes during a call, which lets LLVM move these reads out of loops.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value
 
-    if not isinstance(kind, types.Array):
-        return word(0, context.get_value_type(kind))
-    array = context.make_array(kind)(context, builder)
-    shape = [word(1 + axis) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    for extent in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], extent))
-    populate_array(array, word(0, array.data.type), shape, strides, strides[-1], meminfo=None)
-    return array._getvalue()
+    if not isinstance(kind, Grid):
+        return read(pointer, context.get_value_type(kind))
+    shape = [read(builder.gep(pointer, [WORD(1 + axis)], inbounds=True), WORD) for axis in range(kind.ndim)]
+    return new_grid(context, builder, kind, read(pointer, WORD.as_pointer()), shape)

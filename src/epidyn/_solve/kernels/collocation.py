@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
 from epidyn._solve.kernels import history, linear, radau
 from epidyn._solve.kernels.marks import inlined, invoke, routine
-from epidyn._solve.kernels.memory import Memory, advance_terms
+from epidyn._solve.kernels.memory import Memory, terms_defect
 from epidyn._solve.kernels.outputs import curve_value
+from epidyn._solve.kernels.packing import room
 from epidyn._solve.kernels.records import HUGE, ROUNDING, Array, Code, Lanes, Past, Request
 
 _MODES = len(radau.SHIFTS)
@@ -37,26 +36,24 @@ class Stages(NamedTuple):
     noise: Array
     errors: Array
     clock: Array
-    queue: Array
-    """The draws to run."""
+    """The time, and a step of 1."""
 
 
-def new_stages(rows: int, slots: int, queue: Array) -> Stages:
+def new_stages(rows: int, slots: int) -> Stages:
     return Stages(
-        increments=np.zeros((radau.STAGES, rows)),
-        rates=np.zeros((radau.STAGES, rows)),
-        modes=np.zeros((_MODES, rows), complex),
-        mode_rates=np.zeros((_MODES, rows), complex),
-        correction=np.zeros((_MODES, rows), complex),
-        jacobian=np.zeros((rows, rows)),
-        factors=np.zeros((_MODES, 2, rows, rows)),
-        direction=np.zeros(rows + slots),
-        state=np.zeros((rows, 1)),
-        rate=np.zeros(rows),
-        noise=np.zeros(rows),
-        errors=np.zeros((rows, 1)),
-        clock=np.ones(2),
-        queue=queue,
+        increments=room(radau.STAGES, rows),
+        rates=room(radau.STAGES, rows),
+        modes=room(_MODES, rows, dtype=complex),
+        mode_rates=room(_MODES, rows, dtype=complex),
+        correction=room(_MODES, rows, dtype=complex),
+        jacobian=room(rows, rows),
+        factors=room(_MODES, 2, rows, rows),
+        direction=room(rows + slots),
+        state=room(rows, 1),
+        rate=room(rows),
+        noise=room(rows),
+        errors=room(rows, 1),
+        clock=room(2),
     )
 
 
@@ -208,7 +205,7 @@ def estimate_error(
             for mode in range(_MODES):
                 mismatch -= (radau.AT_CHECKS[check, mode] * work.mode_rates[mode, row]).real
             if check == 0 and row < fractional:
-                mismatch += advance_terms(memory, terms, row, work.mode_rates, False)
+                mismatch += terms_defect(memory, terms, row, work.mode_rates)
             defect[row] = mismatch
         linear.solve_in_place(work.factors[0], defect)
         for row in range(rows):

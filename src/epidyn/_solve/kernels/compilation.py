@@ -18,17 +18,16 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, overload
+from numba.extending import lower_builtin
 
 from epidyn._solve.kernels import marks
 from epidyn._solve.kernels.bundles import Bundle
+from epidyn._solve.kernels.grids import Grid, data_of
 from epidyn._solve.kernels.loading import sealed
 from epidyn._solve.native import ENTRY, target_machine
 
-# No reference counting, since the kernels never allocate. No fast-math but fused multiply-add, since
-# the error control must see a NaN.
+# No fast-math but fused multiply-add, since the error control must see a NaN.
 _OPTIONS = {
-    "_nrt": False,
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
@@ -37,25 +36,18 @@ _OPTIONS = {
 _routines: dict[Callable[..., Any], Any] = {}
 
 
-@intrinsic
-def _call(_: Any, address: Any, arrays: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        held = (
-            context.make_array(kind)(context, builder, builder.extract_value(arguments[1], k))
-            for k, kind in enumerate(arrays)
-        )
-        pointers = [array.data for array in held]
-        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
-
-    return numba.void(address, arrays), generate
+@infer_global(marks.invoke)
+class _InvokeTyping(AbstractTemplate):
+    def generic(self, arguments: Any, _: Any) -> Any:
+        return numba.void(*arguments)
 
 
-@overload(marks.invoke, jit_options=_OPTIONS, strict=False)
-def _invoke(address: Any, clock: Any, state: Any, past: Any, constants: Any, direction: Any, out: Any) -> Any:
-    return lambda address, clock, state, past, constants, direction, out: _call(
-        address, (clock, state, past, constants, direction, out)
-    )
+@lower_builtin(marks.invoke, types.VarArg(types.Any))
+def _invoke(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+    pointers = [data_of(builder, grid) for grid in arguments[1:]]
+    function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+    builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
+    return context.get_dummy_value()
 
 
 @infer_global(marks.steer)
@@ -90,12 +82,13 @@ def _register(function: Callable[..., Any]) -> Any:
 
     Numba's own way copies a function into each of its callers, and generates its machine code again there.
     """
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    freedom = {"fastmath": {"contract", "reassoc", "nsz"}} if function in marks.REORDERING else {}
+    dispatcher = numba.njit(**_OPTIONS | freedom)(function)
 
     @infer_global(function)
     class _Typing(AbstractTemplate):
         def generic(self, arguments: Any, _: Any) -> Any:
-            plain = tuple(map(types.unliteral, arguments))
+            plain = tuple(each.unowned() if isinstance(each, Grid) else types.unliteral(each) for each in arguments)
             dispatcher.compile(plain)
             return dispatcher.overloads[plain].signature
 
@@ -151,5 +144,7 @@ def _pass_builder(machine: Any) -> Any:
 if __name__ == "__main__":
     # Numba makes millions of objects, and this process ends before their memory matters.
     gc.disable()
+    # Numba would load SciPy's linear algebra, which no kernel uses, and does without it where it is absent.
+    sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
     sys.stdout.buffer.write(sealed(object_code(*pickle.load(sys.stdin.buffer))))
     gc.freeze()

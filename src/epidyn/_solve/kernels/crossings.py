@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from epidyn._solve.kernels.history import node_time
-from epidyn._solve.kernels.marks import routine
+from epidyn._solve.kernels.marks import constant, routine
 from epidyn._solve.kernels.outputs import curve_value, evaluate_at_point
 from epidyn._solve.kernels.records import Code, Draws, Lanes, Past, Watch
 
 SAMPLES = 5
 _nodes, _powers = np.linspace(0, 1, SAMPLES)[:, None], np.arange(SAMPLES)
 # The quartic through the samples lies above the least of its Bernstein coefficients.
-_TO_BERNSTEIN = np.linalg.inv(np.array([1, 4, 6, 4, 1]) * _nodes**_powers * (1 - _nodes) ** _powers[::-1])
+_TO_BERNSTEIN = constant(np.linalg.inv(np.array([1, 4, 6, 4, 1]) * _nodes**_powers * (1 - _nodes) ** _powers[::-1]))
 _MOST_DOUBTS = 300
 _NARROWEST = 2.0**-60
 _CLEAR, _DOUBTFUL = -1, -2

@@ -8,7 +8,7 @@ then contract in proportion to the lag rather than to the step.
 
 from __future__ import annotations
 
-from epidyn._solve.kernels.marks import inlined, invoke, routine
+from epidyn._solve.kernels.marks import inlined, invoke, routine, vectorised
 from epidyn._solve.kernels.records import NUDGE, Array, Code, Draws, Lanes, Past
 
 _SHORT_LAG = 0.1
@@ -26,10 +26,9 @@ def node_time(run: Array, fraction: float) -> float:
 @inlined
 def _piece_value(past: Past, lane: int, piece: int, slot: int, time: float) -> float:
     fraction = (time - past.spans[lane, piece, 1]) * past.spans[lane, piece, 2]
-    value = 0.0
-    for power in range(past.curves.shape[3] - 1, -1, -1):
-        value = value * fraction + past.curves[lane, piece, slot, power]
-    return value
+    curve = past.curves[lane, piece, slot]
+    value = curve[4] + fraction * curve[5] if len(curve) > 5 else curve[4]
+    return curve[0] + fraction * (curve[1] + fraction * (curve[2] + fraction * (curve[3] + fraction * value)))
 
 
 @inlined
@@ -112,7 +111,7 @@ def guess_step(code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int) ->
                 past.curves[lane, piece, slot, 0] += jump
 
 
-@routine
+@vectorised
 def read_offsets(
     code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int, fractions: Array, rtol: float, atol: float
 ) -> float:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from epidyn._solve.kernels import collocation, history, linear, progress, radau, steering
+from functools import lru_cache
+
+from epidyn._solve.kernels import collocation, history, linear, progress, radau
 from epidyn._solve.kernels.collocation import Stages, new_stages
 from epidyn._solve.kernels.loading import Kernel
 from epidyn._solve.kernels.marks import inlined, invoke, routine
 from epidyn._solve.kernels.memory import Memory, advance_terms, expand_kernel, new_memory, prepare_step
 from epidyn._solve.kernels.outputs import curve_value
+from epidyn._solve.kernels.packing import Workspace
 from epidyn._solve.kernels.records import (
     DEEP,
     HISTORY_FULL,
@@ -16,14 +19,13 @@ from epidyn._solve.kernels.records import (
     RISEN,
     STALLED,
     TOO_MANY_STEPS,
-    Array,
     Code,
     Draws,
     Lanes,
     Outcome,
     Past,
     Request,
-    Watch,
+    Sizes,
     new_lanes,
     new_past,
 )
@@ -43,8 +45,9 @@ def _unresolved_layer(code: Code, request: Request, lanes: Lanes, work: Stages, 
     The solution starts like t^order, which no polynomial follows. But what happens in a layer of this width
     weighs on later times only in proportion to the width, so it need not be followed closely.
     """
-    gap, previous = 0.01 * request.times[-1], 0.0
-    for time in request.times:
+    gap, previous = 0.01 * request.end, 0.0
+    for output in range(len(request.times)):
+        time = request.times[output]
         gap, previous = min(gap, time - previous) if time > previous else gap, time
     for slot in range(len(code.past_rows)):
         lanes.point_past[slot] = lanes.state[code.past_rows[slot], 0]
@@ -167,7 +170,7 @@ def _run_one(
     work: Stages,
     outcome: Outcome,
 ) -> None:
-    run, lane, end = lanes.runs[0], 0, request.times[-1]
+    run, lane, end = lanes.runs[0], 0, request.end
     order = draws.orders[run.draw]
     fractional = code.compartments if order < 1.0 and end > 0.0 else 0
     terms = 0
@@ -212,7 +215,7 @@ def _run_one(
             progress.reject_step(run, run.retake)
             continue
         for row in range(fractional):
-            advance_terms(memory, terms, row, work.mode_rates, True)
+            advance_terms(memory, terms, row, work.mode_rates)
         status = _keep_step(code, draws, request, lanes, past, outcome, growth)
         if request.watches_troughs and watch_troughs(code.compartments, lanes) and _regrows(code, lanes, work):
             status = DEEP
@@ -223,28 +226,22 @@ def _integrate_implicitly(
     code: Code,
     draws: Draws,
     request: Request,
+    outcome: Outcome,
     lanes: Lanes,
     past: Past,
     memory: Memory,
     work: Stages,
-    outcome: Outcome,
 ) -> None:
-    for draw in work.queue:
-        progress.begin(draws, request, lanes, 0, draw)
+    work.clock[1] = 1.0
+    for place in range(len(request.queue)):
+        progress.begin(draws, request, lanes, 0, request.queue[place])
         _run_one(code, draws, request, lanes, past, memory, work, outcome)
 
 
-_kernel = Kernel(_integrate_implicitly, "implicit solver")
+@lru_cache(maxsize=64)
+def workspace(sizes: Sizes) -> Workspace:
+    lanes, past = new_lanes(sizes, radau.STAGES), new_past(sizes, radau.STAGES, len(radau.ALL_NODES))
+    return Workspace(lanes, past, new_memory(sizes.rows), new_stages(sizes.rows, sizes.slots))
 
 
-def integrate(
-    code: Code, watch: Watch | None, draws: Draws, request: Request, outcome: Outcome, queue: Array, pieces: int
-) -> None:
-    """Run the draws listed in `queue`, keeping up to `pieces` steps of the past for each."""
-    lanes = new_lanes(code, draws, 1, degree=radau.STAGES)
-    past = new_past(code, lanes, len(radau.ALL_NODES), pieces)
-    rows = draws.starts.shape[1]
-    with steering.attached(watch, code, draws, request, lanes, past) as code:
-        _kernel(
-            code, draws, request, lanes, past, new_memory(rows), new_stages(rows, len(code.past_rows), queue), outcome
-        )
+kernel = Kernel(_integrate_implicitly, "implicit solver", workspace(Sizes()).records, rank=1)

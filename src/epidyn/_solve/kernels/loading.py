@@ -8,11 +8,11 @@ import hashlib
 import logging
 import os
 import pickle
-import struct
+import subprocess
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, get_type_hints
 
 import numpy as np
 import platformdirs
@@ -21,23 +21,12 @@ from epidyn._errors import ComputationError, InputError
 from epidyn._files import write_whole
 from epidyn._limits import clock_stopped
 from epidyn._solve import native
+from epidyn._solve.kernels.packing import Workspace, outline, pack
 from epidyn._solve.native import Function, host_description
 from epidyn._solve.second_process import start_module
+from epidyn._solve.threads import thread_count
 
 _DIGEST_BYTES = 32
-
-
-def pack(record: Any) -> Any:
-    """A named tuple of numbers and contiguous arrays as a table of words. It is valid while the tuple lives."""
-    words: list[int] = []
-    for value in record:
-        if isinstance(value, np.ndarray):
-            if not value.flags.c_contiguous:
-                raise ValueError(f"an array of {type(record).__name__} is not contiguous")
-            words += (value.ctypes.data, *value.shape)
-        else:
-            words += struct.unpack("q", struct.pack("d", value)) if isinstance(value, float) else (int(value),)
-    return np.array(words, np.int64)
 
 
 def _cache_path(title: str) -> Path:
@@ -65,26 +54,25 @@ def _read_intact(path: Path) -> bytes | None:
     return None
 
 
-def _compile_apart(kernel: Callable[..., None], records: Sequence[Any]) -> bytes | None:
+@contextlib.contextmanager
+def _compiling_apart(kernel: Callable[..., None], records: Sequence[Any]) -> Iterator[subprocess.Popen[bytes] | None]:
     """Numba's own optimisation would be wasted, and only a setting of the whole process turns it off.
 
     In a process of its own, the user's settings of Numba do no harm either.
     """
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-    process = start_module("epidyn._solve.kernels.compilation", environment | {"NUMBA_OPT": "0"})
-    if process is None:
-        return None
+    environment |= {"NUMBA_OPT": "0", "NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING": "1"}
+    process = start_module("epidyn._solve.kernels.compilation", environment)
+    if process is None or process.stdin is None:
+        yield None
+        return
     with process:
         try:
-            output, _ = process.communicate(pickle.dumps((kernel, [_emptied(record) for record in records])))
+            with contextlib.suppress(OSError), process.stdin:
+                process.stdin.write(pickle.dumps((kernel, records)))
+            yield process
         finally:
             process.kill()
-    return _unsealed(output)
-
-
-def _emptied(record: Any) -> Any:
-    """Only the types of a record matter to the compiler."""
-    return type(record)(*(np.empty((0,) * v.ndim, v.dtype) if isinstance(v, np.ndarray) else v for v in record))
 
 
 def _compile_here(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:
@@ -94,39 +82,60 @@ def _compile_here(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:
 
 
 class Kernel:
+    """`sample` holds a record of each type that only this kernel takes. Spare cores go to the lowest `rank` first."""
+
     _lock = threading.Lock()
+    _all: ClassVar[list[Kernel]] = []
 
-    def __init__(self, function: Callable[..., None], title: str) -> None:
-        self._function, self._title = function, title
+    def __init__(self, function: Callable[..., None], title: str, sample: Sequence[Any], rank: int) -> None:
+        self._function, self._title, self._sample, self._rank = function, title, sample, rank
+        self._code: bytes | None = None
         self._loaded: tuple[Function, Any] | None = None
+        self._all.append(self)
 
-    def __call__(self, *records: Any) -> None:
-        # Not under the lock once loaded, so that one kernel runs while the other compiles.
+    def __call__(self, records: Sequence[Any], workspace: Workspace) -> None:
+        # Not under the lock once loaded, so that one kernel runs while another compiles.
         _, entry = self._loaded or self._load(records)
-        tables, scratch = [pack(record) for record in records], np.zeros(2, np.int64)
-        if entry(scratch.ctypes.data, scratch[1:].ctypes.data, *(table.ctypes.data for table in tables)) > 0:
+        given, own, scratch = pack(*records), workspace.allocate(), (ctypes.c_int64 * 2)()
+        if entry(scratch, scratch, *given.addresses, *own.addresses) > 0:
             raise ComputationError(f"The {self._title} failed.")
 
-    def address(self, *records: Any) -> int:
-        """For another kernel to call, with records like these."""
+    def address(self, records: Sequence[Any]) -> int:
+        """For another kernel to call. `records` are those that all kernels share."""
         return (self._loaded or self._load(records))[0].address
 
     def _load(self, records: Sequence[Any]) -> tuple[Function, Any]:
         with self._lock:
             if self._loaded is None:
-                path = _cache_path(self._title)
-                function = Function(code=_read_intact(path) or self._compile(records, path))
-                prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * (2 + len(records)))
+                if self._is_missing():
+                    others = sorted((k for k in self._all if k is not self and k._is_missing()), key=lambda k: k._rank)
+                    self._compile_with(others[: thread_count(None) - 1], records)
+                function = Function(code=self._code)
+                prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * (2 + len(self._arguments(records))))
                 self._loaded = function, prototype(function.address)
             return self._loaded
 
-    def _compile(self, records: Sequence[Any], path: Path) -> bytes:
-        log = logging.getLogger("epidyn")
-        log.warning(f"Compiling the {self._title} (about 10 s). This is done once.")
-        with clock_stopped():
-            code = _compile_apart(self._function, records) or _compile_here(self._function, records)
+    def _is_missing(self) -> bool:
+        self._code = self._code or _read_intact(_cache_path(self._title))
+        return self._code is None
+
+    def _arguments(self, records: Sequence[Any]) -> list[Any]:
+        known = {type(record): outline(record) for record in (*records, *self._sample)}
+        return [known[kind] for name, kind in get_type_hints(self._function).items() if name != "return"]
+
+    def _compile_with(self, others: Sequence[Kernel], records: Sequence[Any]) -> None:
+        """The others will probably be needed some day, and on cores of their own they cost no more waiting."""
+        log, kernels = logging.getLogger("epidyn"), [self, *others]
+        log.warning(f"Compiling the {'solver' if others else self._title} (about 10 s). This is done once.")
+        with clock_stopped(), contextlib.ExitStack() as stack:
+            processes = [stack.enter_context(_compiling_apart(k._function, k._arguments(records))) for k in kernels]
+            for kernel, process in zip(kernels, processes, strict=True):
+                kernel._code = _unsealed(process.stdout.read()) if process and process.stdout else None
+            self._code = self._code or _compile_here(self._function, self._arguments(records))
         try:
-            write_whole(path, sealed(code))
+            for kernel in kernels:
+                if kernel._code:
+                    write_whole(_cache_path(kernel._title), sealed(kernel._code))
         except InputError:
-            log.warning(f"It cannot be kept in {path.parent}. Set EPIDYN_CACHE to a writable folder to keep it.")
-        return code
+            folder = _cache_path(self._title).parent
+            log.warning(f"It cannot be kept in {folder}. Set EPIDYN_CACHE to a writable folder to keep it.")

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epidyn._solve.kernels import radau
-from epidyn._solve.kernels.marks import routine, vectorised
+from epidyn._solve.kernels.marks import inlined, routine, summing
+from epidyn._solve.kernels.packing import room
 from epidyn._solve.kernels.records import Array
 
 _MOST_TERMS = 512
@@ -24,7 +25,7 @@ class Memory(NamedTuple):
     terms: Array
     """[row][term]: the zⱼ."""
     responses: Array
-    """[mode][term]: 1/(shift/step + λⱼ)."""
+    """[real, imaginary][mode][term]: 1/(shift/step + λⱼ)."""
     stiffness: Array
     """[mode][row]: a stage's increment is (rate - drag)/stiffness."""
     drag: Array
@@ -33,12 +34,12 @@ class Memory(NamedTuple):
 def new_memory(rows: int) -> Memory:
     modes = len(radau.SHIFTS)
     return Memory(
-        decays=np.zeros(_MOST_TERMS),
-        weights=np.zeros(_MOST_TERMS),
-        terms=np.zeros((rows, _MOST_TERMS)),
-        responses=np.zeros((modes, _MOST_TERMS), complex),
-        stiffness=np.zeros((modes, rows), complex),
-        drag=np.zeros((modes, rows), complex),
+        decays=room(_MOST_TERMS),
+        weights=room(_MOST_TERMS),
+        terms=room(rows, _MOST_TERMS),
+        responses=room(2, modes, _MOST_TERMS),
+        stiffness=room(modes, rows, dtype=complex),
+        drag=room(modes, rows, dtype=complex),
     )
 
 
@@ -71,39 +72,54 @@ def expand_kernel(memory: Memory, order: float, shortest: float, longest: float,
     return count
 
 
-@vectorised
+@inlined
+def _response(memory: Memory, mode: int, term: int) -> complex:
+    return complex(memory.responses[0, mode, term], memory.responses[1, mode, term])
+
+
+@summing
 def prepare_step(memory: Memory, count: int, fractional: int, step: float) -> None:
     """The first `fractional` rows have memory; the others are ordinary."""
     for mode in range(len(radau.SHIFTS)):
-        shift, gain = radau.SHIFTS[mode] / step, 0j
+        shift, gain = radau.SHIFTS[mode] * (1.0 / step), 0j
         for term in range(count):
             real = shift.real + memory.decays[term]
             inverse = 1.0 / (real * real + shift.imag * shift.imag)
-            memory.responses[mode, term] = complex(real * inverse, -shift.imag * inverse)
-            gain += memory.weights[term] * memory.responses[mode, term]
+            memory.responses[0, mode, term], memory.responses[1, mode, term] = real * inverse, -shift.imag * inverse
+            gain += complex(memory.weights[term] * real * inverse, -memory.weights[term] * shift.imag * inverse)
         stiffness = gain.conjugate() * (1.0 / (gain.real**2 + gain.imag**2)) if count else shift
         for row in range(memory.stiffness.shape[1]):
             real, imaginary = 0.0, 0.0
             for term in range(count if row < fractional else 0):
                 loss = memory.weights[term] * memory.decays[term] * memory.terms[row, term]
-                real += loss * memory.responses[mode, term].real
-                imaginary += loss * memory.responses[mode, term].imag
+                real += loss * memory.responses[0, mode, term]
+                imaginary += loss * memory.responses[1, mode, term]
             memory.stiffness[mode, row] = stiffness if row < fractional else shift
             memory.drag[mode, row] = radau.CONSTANT[mode] * complex(real, imaginary) * stiffness
 
 
-@vectorised
-def advance_terms(memory: Memory, count: int, row: int, rates: Array, keep: bool) -> float:
-    """Step one row's terms under these stage rates, in modes. Returns their defect, expressed as a rate."""
+@inlined
+def _increment(memory: Memory, row: int, term: int, rates: Array, weights: Array) -> float:
+    """How far one term moves under these stage rates, at the point that has these weights of the modes."""
+    loss, total = memory.decays[term] * memory.terms[row, term], 0.0
+    for mode in range(len(radau.SHIFTS)):
+        driven, damped = weights[mode] * rates[mode, row], weights[mode] * radau.CONSTANT[mode]
+        push = complex(driven.real - loss * damped.real, driven.imag - loss * damped.imag)
+        total += (push * _response(memory, mode, term)).real
+    return total
+
+
+@summing
+def terms_defect(memory: Memory, count: int, row: int, rates: Array) -> float:
+    """The defect of one row's terms at the start of the step, expressed as a rate."""
     defect = 0.0
     for term in range(count):
-        loss = memory.decays[term] * memory.terms[row, term]
-        at_start, at_end = 0.0, 0.0
-        for mode in range(len(radau.SHIFTS)):
-            increment = (rates[mode, row] - loss * radau.CONSTANT[mode]) * memory.responses[mode, term]
-            at_start += (radau.AT_CHECKS[0, mode] * increment).real
-            at_end += (radau.FROM_MODES[radau.STAGES - 1, mode] * increment).real
-        defect += memory.weights[term] * memory.decays[term] * at_start * memory.responses[0, term].real
-        if keep:
-            memory.terms[row, term] += at_end
+        at_start = _increment(memory, row, term, rates, radau.AT_CHECKS[0])
+        defect += memory.weights[term] * memory.decays[term] * at_start * memory.responses[0, 0, term]
     return defect * memory.stiffness[0, row].real
+
+
+@summing
+def advance_terms(memory: Memory, count: int, row: int, rates: Array) -> None:
+    for term in range(count):
+        memory.terms[row, term] += _increment(memory, row, term, rates, radau.FROM_MODES[radau.STAGES - 1])

@@ -12,7 +12,7 @@ _GOLDEN = 0.6180339887498949
 @inlined
 def curve_value(lanes: Lanes, row: int, lane: int, fraction: float) -> float:
     value = 0.0
-    for power in range(lanes.curve.shape[0] - 1, -1, -1):
+    for power in range(len(lanes.curve) - 1, -1, -1):
         value = value * fraction + lanes.curve[power, row, lane]
     return value
 
@@ -38,7 +38,8 @@ def evaluate_at_state(address: int, code: Code, draws: Draws, lanes: Lanes, past
 def _compute_outputs(
     code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int, time: float, fraction: float
 ) -> None:
-    for row in code.dense_rows:
+    for dense in range(len(code.dense_rows)):
+        row = code.dense_rows[dense]
         lanes.point[row] = curve_value(lanes, row, lane, fraction)
     evaluate_at_point(code.outputs, code, draws, lanes, past, lane, time)
 

@@ -43,8 +43,8 @@ def begin(draws: Draws, request: Request, lanes: Lanes, lane: int, draw: int) ->
     run.oldest = run.newest = run.fault = lanes.depth[lane] = 0
     run.echo, run.is_located, run.has_arrived = np.inf, False, False
     run.t = run.reach = run.retake = 0.0
-    run.proposal = 1e-3 * request.times[-1]
-    run.shortest = 1e-30 * request.times[-1]
+    run.proposal = 1e-3 * request.end
+    run.shortest = 1e-30 * request.end
     run.at_stop, run.rejected, run.overlaps = True, False, False
     smallest, run.size = 1.0, 1.0
     for row in range(lanes.state.shape[0]):
@@ -177,7 +177,7 @@ def pass_stop(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Pa
             lanes.curve[power, row, lane] = 0.0 if power else lanes.state[row, lane]
     run.step = 1.0
     watch_peaks(code, draws, lanes, past, outcome.peaks, lane, 0.0)
-    if now >= request.times[-1]:
+    if now >= request.end:
         write_outputs(code, draws, request.times, lanes, past, outcome.values, lane, np.inf)
         return DONE
     own = min(run.draw, len(draws.stops) - 1)
@@ -198,8 +198,10 @@ def watch_signs(compartments: int, request: Request, lanes: Lanes, lane: int) ->
     """Look inside the step for values below zero, and note when each compartment first really went there."""
     run = lanes.runs[lane]
     for row in range(compartments):
-        left = 0.0
-        for quarter in range(1, 5):
+        left, swing = 0.0, 0.0
+        for power in range(1, len(lanes.curve)):
+            swing += abs(lanes.curve[power, row, lane])
+        for quarter in range(1, 1 if lanes.curve[0, row, lane] > swing else 5):
             right = 0.25 * quarter
             value = curve_value(lanes, row, lane, right)
             if value < 0.0 <= curve_value(lanes, row, lane, left) and not is_negative(lanes, request, row, lane):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from epidyn._solve.kernels.packing import room
+
 Array = Any
-"""A NumPy array inside a kernel, where Numba does the typing."""
+"""A NumPy array or a `Room` in Python, and a `Grid` inside a kernel."""
 
 ROUNDING = 4 * 2.0**-52
 HUGE = 1e300
@@ -32,6 +33,8 @@ SUNK, RISEN = 1, 2
 class Code(NamedTuple):
     """The addresses of a model's compiled functions, and the layout that they assume."""
 
+    step: int
+    """A whole step of the Taylor method, or 0 if the kernel is to take stages."""
     rates: int
     gross: int
     tangent: int
@@ -94,6 +97,7 @@ class Draws(NamedTuple):
 
 class Request(NamedTuple):
     times: Array
+    end: float
     rtol: float
     atol: float
     longest_step: float
@@ -103,6 +107,8 @@ class Request(NamedTuple):
     time_negatives: bool
     watches_troughs: bool
     cancelled: Array
+    queue: Array = None
+    """The draws to run."""
 
 
 class Outcome(NamedTuple):
@@ -133,9 +139,8 @@ RUN = np.dtype(
         *((name, np.int64) for name in ("oldest", "newest", "fault", "culprit", "switch", "crossings", "repeats")),
         *((name, np.float64) for name in ("now", "echo", "retake", "paced_at")),
         *((name, np.float64) for name in ("t", "step", "proposal", "reach", "limit", "shortest", "size", "change")),
-        *((name, np.bool_) for name in ("at_stop", "rejected", "overlaps", "is_located", "has_arrived")),
-    ],
-    align=True,
+        *((name, np.int64) for name in ("at_stop", "rejected", "overlaps", "is_located", "has_arrived")),
+    ]
 )
 """One run in progress. A step covers [t, reach], and `limit` is the next stop.
 
@@ -184,49 +189,52 @@ class Past(NamedTuple):
     clock: Array
 
 
-def aligned(*shape: int) -> Array:
-    """Zeros that begin on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    block = np.zeros(size + 8)
-    skip = -block.ctypes.data % 64 // 8
-    return block[skip : skip + size].reshape(shape)
+class Sizes(NamedTuple):
+    """What the kernels' working memory depends on."""
+
+    rows: int = 1
+    constants: int = 1
+    results: int = 1
+    """The most values that one of the model's functions gives."""
+    slots: int = 0
+    lanes: int = 1
+    pieces: int = 1
+    """How many steps of the past are kept: a power of two."""
+    by_series: bool = False
 
 
-def new_lanes(code: Code, draws: Draws, lanes: int, degree: int) -> Lanes:
-    rows = draws.starts.shape[1]
+def new_lanes(sizes: Sizes, degree: int) -> Lanes:
+    table = room(sizes.rows, sizes.lanes)
     return Lanes(
-        runs=np.zeros(lanes, RUN),
-        state=aligned(rows, lanes),
-        trial=aligned(rows, lanes),
-        constants=aligned(draws.constants.shape[1], lanes),
-        peak=aligned(rows, lanes),
-        lowest=aligned(rows, lanes),
-        crossing=aligned(rows, lanes),
-        dormant=aligned(lanes),
-        sunk=aligned(rows, lanes),
-        depth=np.zeros(lanes, np.int64),
-        call=np.zeros(3, np.int64),
-        curve=aligned(degree + 1, rows, lanes),
-        point=np.zeros(rows),
-        point_past=np.zeros(len(code.past_rows)),
-        point_clock=np.ones(3),
-        # A switch has two constants and five readings, and an event may have a condition.
-        point_out=np.zeros(max(rows, len(code.output_rows), 3 * draws.constants.shape[1] + code.events + 1)),
+        runs=room(sizes.lanes, dtype=RUN),
+        state=table,
+        trial=table,
+        constants=room(sizes.constants, sizes.lanes),
+        peak=table,
+        lowest=table,
+        crossing=table,
+        dormant=room(sizes.lanes),
+        sunk=table,
+        depth=room(sizes.lanes, dtype=np.int64),
+        call=room(3, dtype=np.int64),
+        curve=room(degree + 1, sizes.rows, sizes.lanes),
+        point=room(sizes.rows),
+        point_past=room(sizes.slots),
+        point_clock=room(3),
+        point_out=room(sizes.results),
     )
 
 
-def new_past(code: Code, lanes: Lanes, nodes: int, pieces: int) -> Past:
-    """`pieces` is a power of two."""
-    powers, rows, width = lanes.curve.shape
-    slots = len(code.past_rows)
-    pieces = pieces if slots else 1
+def new_past(sizes: Sizes, degree: int, nodes: int) -> Past:
+    slots, width = sizes.slots, sizes.lanes
+    pieces = sizes.pieces if slots else 1
     return Past(
-        spans=np.zeros((width, pieces, 3)),
-        curves=np.zeros((width, pieces, slots, powers)),
-        cursors=np.zeros((width, slots), np.int64),
-        leans=aligned(slots, width),
-        offsets=aligned(nodes, slots, width),
-        values=aligned(slots, width),
-        state=np.zeros(rows),
-        clock=np.ones(2),
+        spans=room(width, pieces, 3),
+        curves=room(width, pieces, slots, degree + 1),
+        cursors=room(width, slots, dtype=np.int64),
+        leans=room(slots, width),
+        offsets=room(nodes, slots, width),
+        values=room(slots, width),
+        state=room(sizes.rows),
+        clock=room(1),
     )

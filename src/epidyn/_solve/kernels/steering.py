@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from epidyn._solve.kernels import crossings, sides
 from epidyn._solve.kernels.history import node_time
-from epidyn._solve.kernels.loading import Kernel, pack
+from epidyn._solve.kernels.loading import Kernel
 from epidyn._solve.kernels.marks import routine
 from epidyn._solve.kernels.outputs import curve_value, evaluate_at_state
+from epidyn._solve.kernels.packing import pack
 from epidyn._solve.kernels.records import (
     NO_EVENT,
     NUDGE,
@@ -24,7 +26,10 @@ from epidyn._solve.kernels.records import (
     Lanes,
     Past,
     Request,
+    Sizes,
     Watch,
+    new_lanes,
+    new_past,
 )
 
 # An event that comes again within this share of the time so far is taken to be piling up.
@@ -117,7 +122,7 @@ def _arrive(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past
     else:
         run.now = run.t * (1.0 + NUDGE)
     if run.crossings == _PACE_WINDOW:
-        if (request.times[-1] - run.t) * _PACE_WINDOW > _MOST_CROSSINGS * (run.t - run.paced_at):
+        if (request.end - run.t) * _PACE_WINDOW > _MOST_CROSSINGS * (run.t - run.paced_at):
             run.fault = PILED_UP
         run.crossings, run.paced_at, run.culprit = 0, run.t, run.culprit if run.fault else -1
     sides.note_residuals(code, draws, lanes, past, watch)
@@ -141,7 +146,7 @@ def _next_event(code: Code, draws: Draws, request: Request, lanes: Lanes, past: 
             run.repeats += gap == 0.0
             if number < code.events:
                 run.culprit = number
-                if 0.0 < gap < _CROWDED * (run.t + 1e-4 * request.times[-1]):
+                if 0.0 < gap < _CROWDED * (run.t + 1e-4 * request.end):
                     run.fault = PILED_UP
             if run.repeats > _MOST_AT_ONE_TIME:
                 run.fault = PILED_UP
@@ -170,20 +175,15 @@ def _steer(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past,
         run.has_arrived = run.is_located = False
 
 
-_kernel = Kernel(_steer, "events solver")
-
-
 @contextmanager
-def attached(
-    layout: Watch | None, code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past
-) -> Iterator[Code]:
-    """The code with this kernel's address, if the model has anything to watch."""
+def attached(layout: Watch | None, sizes: Sizes, code: Code, others: Sequence[Any]) -> Iterator[Code]:
+    """The code with this kernel's address, if the model has anything to watch. `others` are the run's records."""
     if layout is None:
         yield code
         return
-    watch = _new_watch(layout, len(lanes.runs), len(code.past_rows) > 0)
+    watch = _new_watch(layout, sizes.lanes, sizes.slots > 0)
     table = pack(watch)
-    yield code._replace(steering=_kernel.address(code, draws, request, lanes, past, watch), watch=table.ctypes.data)
+    yield code._replace(steering=_kernel.address([code, *others]), watch=table.addresses[0])
 
 
 def _new_watch(layout: Watch, lanes: int, is_lagged: bool) -> Watch:
@@ -198,3 +198,8 @@ def _new_watch(layout: Watch, lanes: int, is_lagged: bool) -> Watch:
         samples=np.zeros((crossings.SAMPLES, switches)),
         residuals=np.zeros((switches, 2)),
     )
+
+
+_nothing = np.zeros(0, np.int64)
+_watch = _new_watch(Watch(0, 0, 0, 0, 0, False, False, _nothing, _nothing), 1, False)
+_kernel = Kernel(_steer, "events solver", [new_lanes(Sizes(), 1), new_past(Sizes(), 1, 1), _watch], rank=2)

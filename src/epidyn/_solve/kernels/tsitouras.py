@@ -1,8 +1,8 @@
 """The Runge–Kutta pair of order 5(4) of Tsitouras (2011), with its interpolant of order 4."""
 
-import numpy as np
+from epidyn._solve.kernels.marks import constant
 
-NODES = np.array([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1])
+NODES = constant([0, 0.161, 0.327, 0.9, 0.9800255409045097, 1])
 """The last two stages share the last node."""
 
 STAGE_2 = (0.161,)
