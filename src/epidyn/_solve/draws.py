@@ -37,9 +37,17 @@ class DrawMaker:
         )
         self.share_stops = self._breaks.are_fixed and not (self._moving[_LAGS] or self._moving[_TIMINGS])
         self._shared_stops: tuple[Array, Array, Array] | None = None
+        self._own: tuple[Draws, Array] | None = None
 
     def __call__(self, varied: Mapping[str, Array], count: int) -> tuple[Draws, Array]:
         """The tables, and which draws have values that a run can use."""
+        if varied or count > 1:
+            return self._tables(varied, count)
+        draws, is_valid = self._own = self._own or self._tables({}, 1)
+        # A run writes the sides of its switches among the constants.
+        return draws._replace(constants=draws.constants.copy()), is_valid
+
+    def _tables(self, varied: Mapping[str, Array], count: int) -> tuple[Draws, Array]:
         values = {**self.values, **varied}
         evaluate = Evaluator(values)
         values |= {name: evaluate(expression) for name, expression in self._moving_initial.items()}

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from epidyn._errors import InputError
 from epidyn._model.expressions import Expr, symbol
-from epidyn._model.model import Model, require_input, require_output
-from epidyn._solve.draws import DrawMaker
-from epidyn._solve.form.program import Program, Variant, program_for
-from epidyn._solve.form.system import lower
+from epidyn._model.model import Model, require_output
+from epidyn._solve.form.program import Variant
 from epidyn._solve.kernels import records
 from epidyn._solve.kernels.records import Outcome, Request
 from epidyn._solve.kernels.troughs import LOST
 from epidyn._solve.methods import integrate, new_outcome
+from epidyn._solve.preparation import prepare
 from epidyn._solve.scanning import TooManyStops
 
 # Far above the subnormal numbers, on which arithmetic is slow, and far below anything that matters.
@@ -62,14 +61,10 @@ class Problem:
         time_negatives: bool = False,
     ) -> None:
         _check_tolerances(rtol, atol)
-        given = frozenset(varied)
-        for name in sorted(given):
-            require_input(model, name)
         self.model, self.outputs, self.lanes = model, outputs, lanes
-        self.system = lower(model, outputs.expressions, outputs.counts)
-        self._varied, self._times = given, np.array(times, dtype=float)
-        self._variants: dict[Variant, tuple[Program, DrawMaker]] = {}
-        self.program, self.draws = self._prepared(Variant())
+        self._prepared = prepare(model, outputs.expressions, outputs.counts, frozenset(varied), times)
+        self.system, self._times = self._prepared.system, self._prepared.times
+        self.program, self.draws = self._prepared.of(Variant())
         rows = len(self.system.rows)
         self.request = Request(
             times=self._times,
@@ -102,12 +97,6 @@ class Problem:
         """Make every `solve` in progress return at its next step."""
         self.request.cancelled[0] = 1
 
-    def _prepared(self, variant: Variant) -> tuple[Program, DrawMaker]:
-        if variant not in self._variants:
-            program = program_for(self.system, variant)
-            self._variants[variant] = program, DrawMaker(self.model, program, self._varied, self._times)
-        return self._variants[variant]
-
     def solve(self, varied: Mapping[str, Array], count: int, into: Array | None = None, log: int = 0) -> Outcome:
         """A draw that fails has its status set and NaN for every value; nothing is raised.
 
@@ -124,7 +113,7 @@ class Problem:
         return outcome
 
     def _solve(self, variant: Variant, varied: Mapping[str, Array], outcome: Outcome) -> None:
-        (program, make_draws), status = self._prepared(variant), outcome.status
+        (program, make_draws), status = self._prepared.of(variant), outcome.status
         try:
             draws, is_valid = make_draws(varied, len(status))
         except TooManyStops:
