@@ -18,12 +18,14 @@ from epidyn._model.statements import Assignments, Event, Every, Once, When
 
 _RULES = {"at": "conditions", "every": "schedule", "when": "expression"}
 _CALLED = {kind.word: kind.called for kind in (Once, Every, When)}
+_LIST_OF_TIMES = "List the times with commas, as in 'at 10, 20, 45:', or repeat with 'every 10 from 5 to 45:'."
+_NO_EQUALITY = "A moving quantity is equal to nothing for long. Use >= if it rises, and <= if it falls."
 _HEAD_MENDS = {
-    "at": {r"^\[|\.\.": "List the times with commas, as in 'at 10, 20, 45:', or repeat with 'every 10 from 5 to 45:'."},
+    "at": {r"^\[|\.\.": _LIST_OF_TIMES},
     "every": {
         r"[\w)]\s+[^\W\d]|,": "Write 'every 7:' or 'every 7 from 10 to 100:', in that order, and with no unit of time."
     },
-    "when": {r"(?<![<>])=": "A moving quantity is equal to nothing for long. Use >= if it rises, and <= if it falls."},
+    "when": {r"(?<![<>])=": _NO_EQUALITY},
 }
 _BODY_MENDS = {
     r"[-+*/]=": "Give the new value in full, as in: V = V + 500",
@@ -46,6 +48,7 @@ def read_occasions(form: Form, translate: StatementTranslator) -> list[Event]:
         times = list(_times(head, translate))
         return [Once(time, (), place=place, spellings=translate.spellings) for time in times]
     if word == "when":
+        _refuse_equality(head)
         condition = translate.condition(head, head.tree.children[0])
         if not condition.free_symbols:
             message = f"This is {'always' if condition else 'never'} true."
@@ -81,10 +84,19 @@ def _parsed(form: Form, start: int, end: int | None, rule: str, mends: Mapping[s
         raise
 
 
+def _refuse_equality(head: Fragment) -> None:
+    """Deeper in the condition, `==` may compare the members of a group."""
+    for part in head.tree.children[0].children:
+        if isinstance(part, lark.Token) and part in ("==", "!="):
+            raise head.error(part, f"'{part}' does not fit {When.called}.", _NO_EQUALITY)
+
+
 def _times(head: Fragment, translate: StatementTranslator) -> Iterator[Expr]:
     _refuse_commas_in_numbers(head)
     seen = set()
     for tree in head.tree.children:
+        if tree.data == "list":
+            raise head.error(tree, f"Brackets do not fit {Once.called}.", _LIST_OF_TIMES)
         if tree.data == "conjunction":
             raise head.error(tree, "Times are listed with commas alone.", "Write it as in: at 10, 20, 45: V = V + 500")
         if (time := translate.number(head, tree)) in seen:
