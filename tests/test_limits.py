@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from epidyn._solve.kernels import cache
+
 DECAY = "k = 0.1\nX(0) = 1\nX' = -k*X\n"
 DOUBLING = "a0 = X + 1\n" + "".join(f"a{k + 1} = a{k}*(a{k} + 1)\n" for k in range(60))
 
@@ -59,11 +61,12 @@ def test_expressions_that_double_when_written_out_are_not_written_out():
 def test_two_first_runs_at_once_then_a_damaged_cache_then_one_that_cannot_be_written():
     Path("m.epi").write_text(DECAY)
 
-    def solve(cache):
-        return run("simulate", "m.epi", "--at", "10", EPIDYN_CACHE=str(Path(cache).resolve()))
+    def solve(folder):
+        return run("simulate", "m.epi", "--at", "10", EPIDYN_CACHE=str(Path(folder).resolve()))
 
-    for process in [solve("cache"), solve("cache")]:
-        assert "0.367879" in process.communicate(timeout=300)[0]
+    said = [process.communicate(timeout=300)[0] for process in [solve("cache"), solve("cache")]]
+    assert all("0.367879" in text for text in said)
+    assert sum("Compiling" in text for text in said) == 1
     stored = [path for path in Path("cache").rglob("*") if path.is_file()]
     assert stored
     for path in stored:
@@ -71,3 +74,15 @@ def test_two_first_runs_at_once_then_a_damaged_cache_then_one_that_cannot_be_wri
     # Even root cannot make a folder inside a file.
     for process in [solve("cache"), solve("m.epi/cache")]:
         assert "0.367879" in process.communicate(timeout=300)[0]
+
+
+def test_a_process_that_dies_while_it_compiles_holds_no_other_up(monkeypatch):
+    monkeypatch.setenv("EPIDYN_CACHE", str(Path("cache").resolve()))
+    program = "from epidyn._solve.kernels import cache\nwith cache.claim('k'):\n    print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        with cache.claim("k") as is_ours:
+            assert not is_ours
+        holder.kill()
+    with cache.claim("k") as is_ours:
+        assert is_ours

@@ -22,8 +22,8 @@ from numba.extending import lower_builtin
 
 from epidyn._solve.kernels import marks
 from epidyn._solve.kernels.bundles import Bundle
+from epidyn._solve.kernels.cache import sealed
 from epidyn._solve.kernels.grids import Grid, data_of
-from epidyn._solve.kernels.loading import sealed
 from epidyn._solve.native import ENTRY, target_machine
 
 # No fast-math but fused multiply-add, since the error control must see a NaN.

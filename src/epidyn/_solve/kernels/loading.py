@@ -1,57 +1,24 @@
-"""Kernels as machine code: kept on disk from one run to the next, and called without the interpreter's lock."""
+"""Kernels as machine code: compiled when first needed, and called without the interpreter's lock."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
-import hashlib
 import logging
 import os
 import pickle
 import subprocess
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any, ClassVar, get_type_hints
 
-import numpy as np
-import platformdirs
-
-from epidyn._errors import ComputationError, InputError
-from epidyn._files import write_whole
+from epidyn._errors import ComputationError
 from epidyn._limits import clock_stopped
-from epidyn._solve import native
+from epidyn._solve.kernels import cache
 from epidyn._solve.kernels.packing import Workspace, outline, pack
-from epidyn._solve.native import Function, host_description
+from epidyn._solve.native import Function
 from epidyn._solve.second_process import start_module
 from epidyn._solve.threads import thread_count
-
-_DIGEST_BYTES = 32
-
-
-def _cache_path(title: str) -> Path:
-    """Named for all that the code depends on, so that machines and environments can share a home folder."""
-    digest = hashlib.sha256(f"{host_description()} {np.__version__}".encode())
-    for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(native.__file__)]:
-        digest.update(source.read_bytes())
-    folder = os.environ.get("EPIDYN_CACHE") or platformdirs.user_cache_dir("epidyn")
-    return Path(folder) / f"{title.split()[0]}-{digest.hexdigest()[:16]}.bin"
-
-
-def sealed(code: bytes) -> bytes:
-    """Damaged machine code would crash the process, so it travels and is stored behind its checksum."""
-    return hashlib.sha256(code).digest() + code
-
-
-def _unsealed(content: bytes) -> bytes | None:
-    code = content[_DIGEST_BYTES:]
-    return code if sealed(code) == content else None
-
-
-def _read_intact(path: Path) -> bytes | None:
-    with contextlib.suppress(OSError):
-        return _unsealed(path.read_bytes()) if path.is_file() else None
-    return None
 
 
 @contextlib.contextmanager
@@ -108,34 +75,36 @@ class Kernel:
         with self._lock:
             if self._loaded is None:
                 if self._is_missing():
-                    others = sorted((k for k in self._all if k is not self and k._is_missing()), key=lambda k: k._rank)
-                    self._compile_with(others[: thread_count(None) - 1], records)
+                    with clock_stopped(), cache.claim(self._title, waits=True):
+                        self._compile_if_missing(records)
                 function = Function(code=self._code)
                 prototype = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * (2 + len(self._arguments(records))))
                 self._loaded = function, prototype(function.address)
             return self._loaded
 
     def _is_missing(self) -> bool:
-        self._code = self._code or _read_intact(_cache_path(self._title))
+        self._code = self._code or cache.read(self._title)
         return self._code is None
 
     def _arguments(self, records: Sequence[Any]) -> list[Any]:
         known = {type(record): outline(record) for record in (*records, *self._sample)}
         return [known[kind] for name, kind in get_type_hints(self._function).items() if name != "return"]
 
-    def _compile_with(self, others: Sequence[Kernel], records: Sequence[Any]) -> None:
+    def _compile_if_missing(self, records: Sequence[Any]) -> None:
         """The others will probably be needed some day, and on cores of their own they cost no more waiting."""
-        log, kernels = logging.getLogger("epidyn"), [self, *others]
-        log.warning(f"Compiling the {'solver' if others else self._title} (about 10 s). This is done once.")
-        with clock_stopped(), contextlib.ExitStack() as stack:
+        if not self._is_missing():
+            return
+        with contextlib.ExitStack() as claims:
+            others = sorted((k for k in self._all if k is not self and k._is_missing()), key=lambda k: k._rank)
+            free = [k for k in others[: thread_count(None) - 1] if claims.enter_context(cache.claim(k._title))]
+            self._compile_with(free, records)
+            cache.write({kernel._title: kernel._code for kernel in (self, *free) if kernel._code})
+
+    def _compile_with(self, others: Sequence[Kernel], records: Sequence[Any]) -> None:
+        kernels, title = [self, *others], "solver" if others else self._title
+        logging.getLogger("epidyn").warning(f"Compiling the {title} (about 10 s). This is done once.")
+        with contextlib.ExitStack() as stack:
             processes = [stack.enter_context(_compiling_apart(k._function, k._arguments(records))) for k in kernels]
             for kernel, process in zip(kernels, processes, strict=True):
-                kernel._code = _unsealed(process.stdout.read()) if process and process.stdout else None
-            self._code = self._code or _compile_here(self._function, self._arguments(records))
-        try:
-            for kernel in kernels:
-                if kernel._code:
-                    write_whole(_cache_path(kernel._title), sealed(kernel._code))
-        except InputError:
-            folder = _cache_path(self._title).parent
-            log.warning(f"It cannot be kept in {folder}. Set EPIDYN_CACHE to a writable folder to keep it.")
+                kernel._code = cache.unsealed(process.stdout.read()) if process and process.stdout else None
+        self._code = self._code or _compile_here(self._function, self._arguments(records))
