@@ -92,7 +92,7 @@ def main():
         entries.append(
             loosest(name, lambda steps, r=grading: peer(steps, r), reference, ALLOWED, meshes, per_draw=False)
         )
-    print_table(race(entries, rounds=5), {"pycaputo": 20})
+    print_table(race(entries, rounds=5), {"pycaputo": 60})
     print("\n| horizon | ms | working memory, kB |\n|---|---|---|")
     for horizon in (100, 1000, 10_000):
         solve = ours(1e-8, DAYS * horizon / 100)

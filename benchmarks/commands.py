@@ -1,6 +1,5 @@
 """Whole commands, from the start of the process."""
 
-import os
 import tempfile
 from pathlib import Path
 
@@ -37,8 +36,6 @@ def main(folder):
         for key, value in list(model.values.items())[2:3] or model.values.items()
     }
     print("| command | seconds | target |\n|---|---|---|")
-    fresh = os.environ | {"EPIDYN_CACHE": str(folder / "cache")}
-    row("the first run, needing both methods", 30, ["simulate", "sqirv"], repeats=1, environment=fresh)
     row("`--help`", 0.3, ["--help"])
     row("`simulate`, a new model", 2, ["simulate", folder / "new.epi"])
     row("`analyze`, the slowest built-in", 2, *(["analyze", name] for name in built_in))

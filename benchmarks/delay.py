@@ -62,7 +62,7 @@ def main():
         for name, solver in solvers.items()
         for floor in (1e-3, 1, 100)
     ]
-    print_table(race(entries, 30), {"jitcdde": 10})
+    print_table(race(entries, 30), {"jitcdde": 30})
 
 
 if __name__ == "__main__":

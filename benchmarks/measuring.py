@@ -1,11 +1,13 @@
 """What the benchmarks share: timing, the error measure, each peer's best setting, and the table."""
 
+import platform
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import llvmlite.binding as llvm
 import numpy as np
 
 # Six steps to a power of ten, so that no solver is held much tighter than the error asks.
@@ -24,6 +26,16 @@ class Entry:
     error: float
     solves: int = 1
     seconds: float = np.inf
+
+
+def processor():
+    """Its name, its design and its widest vectors."""
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    features = llvm.get_host_cpu_features()
+    vectors = [title for flag, title in (("avx512f", "AVX-512"), ("avx2", "AVX2")) if features.get(flag)]
+    return f"{names[0] if names else platform.processor()} ({', '.join([llvm.get_host_cpu_name(), *vectors[:1]])})"
 
 
 def error_of(values, reference):
@@ -50,19 +62,20 @@ def loosest(name, solver_at, reference, allowed, tolerances=TOLERANCES, per_draw
     return best
 
 
-def race(entries, rounds=9):
+def race(entries, rounds=9, clock=time.process_time):
     """Time the entries in turn, round after round, so that a slow spell of the machine hits them alike."""
     entries = [entry for entry in entries if entry]
     for _ in range(rounds):
         for entry in entries:
-            started = time.perf_counter()
+            started = clock()
             entry.solve()
-            entry.seconds = min(entry.seconds, (time.perf_counter() - started) / entry.solves)
+            entry.seconds = min(entry.seconds, (clock() - started) / entry.solves)
     return entries
 
 
 def print_table(entries, targets):
     """The first entries are epidyn's. `targets` gives the ratio wanted against each peer's fastest entry."""
+    print(f"On {processor()}:\n")
     print("| solver | tolerance or steps | error | µs a solve | ratio | target |\n|---|---|---|---|---|---|")
     fastest = {}
     for entry in entries:

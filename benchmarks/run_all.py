@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
-for name in ("ensemble", "delay", "caputo", "studies", "fitting", "proofs", "theorems", "commands"):
-    print(f"\n## {name}\n", flush=True)
-    subprocess.run([sys.executable, f"{name}.py"], check=True)
+SOLVER = ("ensemble.py --all", "threads.py", "delay.py", "caputo.py", "waiting.py")
+
+for script in (*SOLVER, "studies.py", "fitting.py", "proofs.py", "theorems.py", "commands.py"):
+    print(f"\n## {script}\n", flush=True)
+    subprocess.run([sys.executable, *script.split()], check=True)
