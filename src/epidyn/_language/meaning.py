@@ -256,7 +256,11 @@ class Translator:
         function = BY_NAME[name]
         count = function.arity or max(2, len(arguments))
         self._expect(node, count, f"{name}(x)" if count == 1 else f"{name}(a, b)")
-        return function.node(*map(self.number, arguments))
+        values = list(map(self.number, arguments))
+        if function.arity is None and any(value.has(TIME) for value in values):
+            # SymPy would spend milliseconds on each of a year's knots, to find that it cannot tell which is larger.
+            return function.node(*values, evaluate=False)
+        return function.node(*values)
 
     def _own_call(self, node: lark.Tree, name: lark.Token, values: tuple[Expr, ...]) -> Expr:
         if self._library is None:
