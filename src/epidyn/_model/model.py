@@ -207,9 +207,14 @@ def input_names(model: Model) -> list[str]:
 
 def output_names(model: Model) -> list[str]:
     """Everything that has a value over time."""
+    return list(_outputs(model))
+
+
+@per_model
+def _outputs(model: Model) -> dict[str, None]:
     if grouping := grouping_of(model):
-        return list(members.output_names(grouping))
-    return [*model.names, *(entry.name for entry in (*model.definitions, *model.counts))]
+        return dict.fromkeys(members.output_names(grouping))
+    return dict.fromkeys([*model.names, *(entry.name for entry in (*model.definitions, *model.counts))])
 
 
 def require_input(model: Model, name: str, may_be_family: bool = False) -> None:
@@ -230,8 +235,8 @@ def require_input(model: Model, name: str, may_be_family: bool = False) -> None:
 
 
 def require_output(model: Model, name: str) -> None:
-    known = output_names(model)
-    if name not in known:
+    if not (isinstance(name, str) and name in _outputs(model)):
+        known = output_names(model)
         if grouping := grouping_of(model):
             members.require_member(grouping, str(name))
             known = [each.name for each in members.reported(grouping)]
