@@ -17,6 +17,8 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import PassManager
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -33,7 +35,24 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
     "no_cpython_wrapper": True,
 }
+# Each of Numba's passes goes over a whole function again. These look for what no kernel has.
+_IDLE_PASSES = (
+    *("WithLifting", "InlineClosureLikes", "RewriteSemanticConstants", "DeadBranchPrune", "RewriteDynamicRaises"),
+    *("MakeFunctionToJitFunction", "InlineInlinables", "FindLiterallyCalls", "LiteralUnroll", "InlineOverloads"),
+    *("LiteralPropagationSubPipelinePass", "NopythonRewrites", "NoPythonSupportedFeatureValidation"),
+    *("GenericRewrites", "DumpParforDiagnostics"),
+)
 _routines: dict[Callable[..., Any], Any] = {}
+
+
+class _Pipeline(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        manager = PassManager("kernel")
+        for step, description in DefaultPassBuilder.define_nopython_pipeline(self.state).passes:
+            if step.__name__ not in _IDLE_PASSES:
+                manager.add_pass(step, description)
+        manager.finalize()
+        return [manager]
 
 
 @infer_global(marks.invoke)
@@ -70,7 +89,7 @@ def object_code(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:
     """Code that defines `ENTRY`, which takes two pointers that Numba wants, then a table for each record."""
     for function in marks.MARKED.keys() - _routines.keys():
         _routines[function] = _register(function)
-    entry, machine = numba.njit(**_OPTIONS)(kernel), target_machine(effort=3)
+    entry, machine = numba.njit(pipeline_class=_Pipeline, **_OPTIONS)(kernel), target_machine(effort=3)
     entry.compile(tuple(map(Bundle, records)))
     with llvm.create_context() as context, _link(entry, context) as module:
         _optimise(module, machine)
@@ -83,7 +102,7 @@ def _register(function: Callable[..., Any]) -> Any:
     Numba's own way copies a function into each of its callers, and generates its machine code again there.
     """
     freedom = {"fastmath": {"contract", "reassoc", "nsz"}} if function in marks.REORDERING else {}
-    dispatcher = numba.njit(**_OPTIONS | freedom)(function)
+    dispatcher = numba.njit(pipeline_class=_Pipeline, **_OPTIONS | freedom)(function)
 
     @infer_global(function)
     class _Typing(AbstractTemplate):
