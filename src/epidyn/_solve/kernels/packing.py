@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import struct
 from collections.abc import Sequence
@@ -45,16 +46,24 @@ def pack(*records: Any) -> Packed:
         for value in record:
             words += _words(value)
     table = np.array(words, np.int64)
-    first = table.ctypes.data
+    first = _address(table)
     return Packed([first + 8 * start for start in starts], table)
 
 
 def _words(value: Any) -> Sequence[int]:
     if not isinstance(value, np.ndarray):
         return struct.unpack("q", struct.pack("d", value)) if isinstance(value, float) else (int(value),)
-    if not value.flags.c_contiguous:
+    return (_address(value), *value.shape)
+
+
+def _address(array: Any) -> int:
+    flags = array.flags
+    if not flags.c_contiguous:
         raise ValueError("a kernel was given an array that is not contiguous")
-    return (value.ctypes.data if value.size else 0, *value.shape)
+    if not array.size:
+        return 0
+    # The first way is several times as quick, and a run has dozens of arrays.
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if flags.writeable else int(array.ctypes.data)
 
 
 class Workspace:
@@ -77,7 +86,7 @@ class Workspace:
 
     def allocate(self) -> Packed:
         block = np.zeros(self._size + _LINE, np.int64)
-        address = block.ctypes.data
+        address = _address(block)
         skip = -(address // 8) % _LINE
         first = address + 8 * skip
         block[skip : skip + len(self._words)] = self._words + self._is_pointer * first
