@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -127,7 +128,8 @@ def test_a_lag_and_an_order_are_recovered(text, free, truth):
 def test_only_a_sum_is_identifiable():
     fit = epidyn.fit(INDIA, free=[*INDIA.free, "sigma2"])
     assert [fit.estimates[name].identifiable for name in ("delta1", "sigma1", "sigma2")] == [True, False, False]
-    assert "only their sum, sigma1 + sigma2 = 0.2633" in fit.warnings[0].message
+    stated = re.search(r"only their sum, sigma1 \+ sigma2 = (\d\.\d+)", fit.warnings[0].message)
+    assert float(stated[1]) == pytest.approx(0.2633, abs=1e-4)
 
 
 def test_early_growth_does_not_settle_the_rates():
