@@ -21,6 +21,7 @@ Poly: TypeAlias = Any
 # FLINT cannot be interrupted, so no single call may be large.
 _MOST_TERMS = 4000
 _HIGHEST_DEGREE = 200
+_FEW_VARIABLES = 30
 _CALL_COST = 20
 
 
@@ -112,6 +113,8 @@ class Ring:
 
     def factor(self, poly: Poly) -> tuple[Any, list[tuple[Poly, int]]]:
         self.budget.spend(5 * _CALL_COST + self._weight(poly) * max(1, int(poly.total_degree())) * 2)
+        # FLINT lifts one variable at a time, so dozens of them cost far more than the terms suggest.
+        self.budget.spend(max(0, sum(map(bool, poly.degrees())) - _FEW_VARIABLES) ** 3 * 4)
         constant, factors = poly.factor()
         return constant, [(factor, int(power)) for factor, power in factors]
 
