@@ -175,8 +175,16 @@ def _keeps_cycling(run, kept):
     turns = (np.diff(np.sign(np.diff(last, axis=0)), axis=0) != 0).sum(axis=0)
     if not len(before) or len(last) < 3:
         return False
-    swings = np.ptp(last, axis=0)
-    return bool(((turns > 6) & (swings > 0.01 * last.max(axis=0)) & (swings > 0.998 * np.ptp(before, axis=0))).any())
+    swings, drift = np.ptp(last, axis=0), np.abs(last.mean(axis=0) - before.mean(axis=0))
+    if (drift > 0.25 * swings + 0.01 * last.max()).any():
+        return False  # waves on the way to somewhere else
+    return bool(
+        (
+            (turns > 6)
+            & (swings > 0.01 * last.max(axis=0) + 1e-12 * last.max())
+            & (swings > 0.998 * np.ptp(before, axis=0))
+        ).any()
+    )
 
 
 def _one_limit(target, values, has_infection):
