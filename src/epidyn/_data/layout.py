@@ -26,8 +26,8 @@ class Layout:
     """Whether the column of times has only its place to speak for it."""
 
     def find(self, name: str, origin: str) -> int:
-        """A column by its name, in whatever case, or else by its number."""
-        matches = self._called(name.strip())
+        """A column by its name, in whatever case, or else by its number. That of I[adult] may be called just adult."""
+        matches = self._called(name.strip()) or self._called(name.partition("[")[2].removesuffix("]"))
         if len(matches) > 1:
             hint = f"Call it by its number: {listing(f'column {k + 1}' for k in matches)}."
             raise InputError(f"{origin} has {len(matches)} columns called '{name}'.", hint)

@@ -17,7 +17,7 @@ from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in, nodes
 from epidyn._model.groups import names as members
-from epidyn._model.groups.checks import check_numbers
+from epidyn._model.groups.checks import check_numbers, initial_values
 from epidyn._model.groups.numbers import Data
 from epidyn._model.groups.written import parts_of, refuse_large
 from epidyn._model.statements import Claim, Condition, Declarations, Observation, grouping_of
@@ -198,6 +198,15 @@ def table_files_of(model: Model) -> list[Path]:
 
 def files_of(model: Model) -> list[Path | None]:
     return [model.path, data_path(model), *table_files_of(model)]
+
+
+@per_model
+def input_values(model: Model) -> dict[str, float]:
+    """The value of every parameter and every `X(0)`."""
+    if not (grouping := grouping_of(model)):
+        return model.equations.constant_values()
+    starts = (start for each in grouping.compartments for start in initial_values(grouping, each.family).tolist())
+    return model.values | dict(zip(map(initial_name, model.names), starts, strict=True))
 
 
 def input_names(model: Model) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from epidyn._errors import listing
 from epidyn._model.evaluation import Evaluator
+from epidyn._model.expressions import Expr
 from epidyn._model.groups.checks import constant_values
 from epidyn._model.groups.notices import idle_families, reciprocity_notices
 from epidyn._model.groups.outline import outline_of
@@ -17,11 +18,14 @@ from epidyn._results import Notice
 
 @per_model
 def order_value(model: Model) -> float:
-    if model.order is None:
-        return 1.0
+    return 1.0 if model.order is None else least_value(model, model.order)
+
+
+def least_value(model: Model, constant: Expr) -> float:
+    """Over its members, if it has indices."""
     if grouping := grouping_of(model):
-        return float(constant_values(grouping, model.order)[0])
-    return float(Evaluator(model.equations.constant_values())(model.equations.expand(model.order)))
+        return float(constant_values(grouping, constant).min())
+    return float(Evaluator(model.equations.constant_values())(model.equations.expand(constant)))
 
 
 def model_notices(model: Model, end: float | None = None) -> list[Notice]:

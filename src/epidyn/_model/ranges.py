@@ -16,10 +16,11 @@ from epidyn._errors import InputError
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import ONE, Expr, exact, initial_name, names_in, nodes, symbol
 from epidyn._model.groups.checks import constant_values
-from epidyn._model.groups.indices import respelled
-from epidyn._model.groups.names import input_of, with_one_parameter
+from epidyn._model.groups.indices import respelled, split_member
+from epidyn._model.groups.names import input_of, range_of, with_one_parameter
+from epidyn._model.groups.outline import outline_of
 from epidyn._model.groups.written import parts_of
-from epidyn._model.model import Model, input_names, output_names
+from epidyn._model.model import Model, input_names, input_values, output_names, per_model
 from epidyn._model.notices import order_value
 from epidyn._model.statements import Parameter, grouping_of
 
@@ -62,8 +63,20 @@ def _with_members_joined(model: Model, name: str) -> Model:
     return replace(model, **parts_of(with_one_parameter(grouping, name, exact(values[0]))))
 
 
+def shared_values(model: Model) -> dict[str, float]:
+    """The parameters without groups, and those whose one line gives all members the same number."""
+    if not (grouping := grouping_of(model)):
+        return model.values
+    single = (each for each in grouping.quantities if len(each.lines) == 1 and each.lines[0].value.is_number)
+    free = (each for each in single if not (each.family.groups and each.family in grouping.switched))
+    return {each.name: as_float(each.lines[0].value) for each in free}
+
+
 def stated_range(model: Model, name: str) -> tuple[float, float] | None:
     """The range that the model's file gives."""
+    if grouping := grouping_of(model):
+        bounds = range_of(grouping, name)
+        return bounds and (as_float(bounds[0]), as_float(bounds[1]))
     ranges = {p.name: p.range for p in model.parameters} | {initial_name(c.name): c.range for c in model.compartments}
     bounds = ranges[name]
     return bounds and (as_float(bounds[0]), as_float(bounds[1]))
@@ -71,6 +84,9 @@ def stated_range(model: Model, name: str) -> tuple[float, float] | None:
 
 def ranged_names(model: Model) -> list[str]:
     """The parameters and initial values to which the model's file gives a range."""
+    if grouping := grouping_of(model):
+        ranged = (each.family for each in grouping.inputs.values() if any(line.range for line in each.lines))
+        return [name for family in ranged for name in family.member_names() if range_of(grouping, name)]
     parameters = [parameter.name for parameter in model.parameters if parameter.range]
     return [*parameters, *(initial_name(each.name) for each in model.compartments if each.range)]
 
@@ -105,11 +121,12 @@ def checked_range(model: Model, name: str, given: Sequence[float] | None) -> tup
     return limits
 
 
+@per_model
 def fractions(model: Model) -> set[str]:
     """The parameters that are meant to be at most 1: the order, and those taken from 1, as in 1 - p or 1 + a*cos(t)."""
     found = names_in(model.order) if model.order is not None and model.order.is_Symbol else set()
-    found = found.union(*map(_taken_from_one, remainders_of_one(model.equations.rates.values())))
-    return {name for name, value in model.values.items() if name in found and 0 <= value <= 1}
+    found = found.union(*map(_taken_from_one, remainders_of_one(outline_of(model).equations.rates.values())))
+    return {name for name, value in model.values.items() if 0 <= value <= 1 and split_member(name)[0] in found}
 
 
 def remainders_of_one(rates: Iterable[Expr]) -> list[Expr]:
@@ -128,7 +145,7 @@ def _taken_from_one(total: Expr) -> set[str]:
 
 def usual_range(model: Model, name: str, spread: float) -> tuple[float, float] | None:
     """The file's range, or else the value plus or minus this share of it. None for a value of zero."""
-    value = model.equations.constant_values()[name]
+    value = input_values(model)[name]
     low, high = sorted((value * (1 - spread), value * (1 + spread)))
     return stated_range(model, name) or ((low, min(high, 1.0) if name in fractions(model) else high) if value else None)
 

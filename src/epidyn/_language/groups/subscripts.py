@@ -263,7 +263,7 @@ class Subscripts:
             hint = "Give one for each member, in the group's order, with no separators inside a number."
             rows = " For two groups, write a list of rows: [[1, 2], [3, 4]]." * (len(indices) > 1)
             raise self._error(node, message, hint + rows)
-        if len(indices) > 1 and len(indices[1].group) > 1 and not any(item.data == "list" for item in items):
+        if len(indices) > 1 and len(indices[1].group) > 1 and not all(item.data == "list" for item in items):
             hint = "Write a list of rows, as in [[1, 2], [3, 4]], or multiply by a name that has one group."
             raise self._error(node, f"This list has no rows, but the left side has {len(indices)} groups.", hint)
         inner = self._translator.within(replace(self.scope, left=tuple(indices[1:])))

@@ -37,9 +37,9 @@ class Arrays:
         self.stored, self.given = stored or {}, given or {}
         self._sums: dict[Expr, Array] = {}
 
-    def on(self, frame: Frame) -> Callable[[Expr], Any]:
+    def on(self, frame: Frame, known: Mapping[Expr, Any] | None = None) -> Callable[[Expr], Any]:
         """Values broadcast to the frame's shape, but may lack the axes along which they are constant."""
-        return _FrameEvaluator(self, frame)
+        return _FrameEvaluator(self, frame, known or {})
 
     def flat(self, expression: Expr, indices: Sequence[Index] = ()) -> Array:
         frame = Frame.over(indices)
@@ -106,8 +106,9 @@ def places_in(frame: Frame, indices: Sequence[Index]) -> Any:
 
 
 class _FrameEvaluator(Evaluator):
-    def __init__(self, arrays: Arrays, frame: Frame) -> None:
+    def __init__(self, arrays: Arrays, frame: Frame, known: Mapping[Expr, Any]) -> None:
         super().__init__({})
+        self._known.update(known)
         self._arrays, self._frame = arrays, frame
 
     def _compute(self, node: Expr) -> Any:
@@ -159,3 +160,13 @@ def _numbers(quantity: Quantity) -> Numbers:
 def stored_numbers(grouping: Grouping) -> dict[str, Numbers]:
     """The parameters' values, and those initial values that are plain numbers."""
     return {name: _numbers(q) for name, q in grouping.inputs.items() if any(line.is_numeric for line in q.lines)}
+
+
+def with_numbers(grouping: Grouping, stored: Mapping[str, Numbers], values: Mapping[str, float]) -> dict[str, Numbers]:
+    changed = dict(stored)
+    for name, value in values.items():
+        member = grouping.member(name)
+        assert member is not None
+        place = np.atleast_1d(places_of(member[0].groups, member[1]))
+        changed[member[0].name] = changed[member[0].name].overridden(place, np.array([value]))
+    return changed

@@ -135,26 +135,27 @@ class Expansion:
         for flow in self._grouping.flows:
             for sign, end in zip((-1, 1), flow.ends, strict=True):
                 if end is not None:
-                    terms[name_of(end)].append(sign * self.through(flow, end))
+                    terms[name_of(end)].append(sign * through(flow, end, self.expand(flow.rate)))
         return {each.family: sympy.Add(*terms[each.name]) for each in self._grouping.compartments}
 
-    def through(self, flow: IndexedFlow, end: Expr) -> Expr:
-        """All that a flow carries at one of its ends, for each member of that end's family."""
-        own = end.family.indices if isinstance(end, Entry) else ()
-        apart = {index: Index(f"{index.name} of a flow", index.group) for index in flow.indices}
-        binding: dict[Index, Expr] = {}
-        needs = []
-        for index, subscript in zip(own, substituted(end, apart).args[1:], strict=True):
-            shift, moving = subscript.as_coeff_Add()
-            if isinstance(moving, Index) and moving not in binding:
-                binding[moving] = index - shift
-                needs.append(exists(index - shift, moving.group))
-            else:
-                needs.append(equal(index, subscript))
-        condition = substituted(sympy.And(substituted(flow.is_made, apart), *needs), binding)
-        rate = substituted(substituted(self.expand(flow.rate), apart), binding)
-        others = in_order(set(apart.values()) - binding.keys())
-        return Sum(rate, condition, *others) if others else only_if(rate, condition)
+
+def through(flow: IndexedFlow, end: Expr, rate: Expr) -> Expr:
+    """All that a flow of this rate carries at one of its ends, for each member of that end's family."""
+    own = end.family.indices if isinstance(end, Entry) else ()
+    apart = {index: Index(f"{index.name} of a flow", index.group) for index in flow.indices}
+    binding: dict[Index, Expr] = {}
+    needs = []
+    for index, subscript in zip(own, substituted(end, apart).args[1:], strict=True):
+        shift, moving = subscript.as_coeff_Add()
+        if isinstance(moving, Index) and moving not in binding:
+            binding[moving] = index - shift
+            needs.append(exists(index - shift, moving.group))
+        else:
+            needs.append(equal(index, subscript))
+    condition = substituted(sympy.And(substituted(flow.is_made, apart), *needs), binding)
+    rate = substituted(substituted(rate, apart), binding)
+    others = in_order(set(apart.values()) - binding.keys())
+    return Sum(rate, condition, *others) if others else only_if(rate, condition)
 
 
 def name_of(end: Expr) -> str:

@@ -126,6 +126,10 @@ class _Node(sympy.Expr):
     def _eval_evalf(self, precision: int) -> None:
         return None
 
+    def _sympystr(self, printer: Any) -> str:
+        """SymPy would otherwise print a `Sum` as one of its own, and fail."""
+        return f"{type(self).__name__}({', '.join(map(printer.doprint, self.args))})"
+
 
 class Entry(_Node):
     """`Entry(S, age, 2)` is S[age, 2]. A subscript is an expression of at most one index."""

@@ -112,6 +112,13 @@ def require_input(grouping: Grouping, name: str, may_be_family: bool) -> None:
         raise InputError(message, f"Name one, as in '{written}'.")
 
 
+def range_of(grouping: Grouping, name: str) -> tuple[Expr, Expr] | None:
+    """That of a member's own line, or else of the line for all."""
+    quantity, point = input_of(grouping, name)
+    own = line_for(quantity, point) if point is not None else None
+    return (own[0].range if own else None) or quantity.lines[0].range
+
+
 def with_values(grouping: Grouping, values: Mapping[str, Any]) -> Grouping:
     """A member gets a number. A whole family gets one number, or an array of them; its members' own come after."""
     changed: dict[str, Quantity] = {}

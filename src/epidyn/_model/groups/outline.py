@@ -19,14 +19,19 @@ from epidyn._model.groups.expansion import expansion_of, name_of
 from epidyn._model.groups.indices import Entry, Index, Listed, Sum, is_on_indices, split_member
 from epidyn._model.groups.numbers import Data, Numbers
 from epidyn._model.groups.statements import Grouping, Quantity, remembered
-from epidyn._model.model import Model
+from epidyn._model.model import Model, per_model
 from epidyn._model.statements import Compartment, Definition, Event, Flow, Parameter, grouping_of
 
 
 def outline_of(model: Model) -> Model:
     """A model without groups is its own outline."""
-    if not (grouping := grouping_of(model)):
-        return model
+    return _outline(model) if grouping_of(model) else model
+
+
+@per_model
+def _outline(model: Model) -> Model:
+    grouping = grouping_of(model)
+    assert grouping is not None
     infected = model.infected and tuple(dict.fromkeys(split_member(name)[0] for name in model.infected))
     order = None if model.order is None else collapsed(model.order)
     return replace(

@@ -226,6 +226,12 @@ class Grouping:
         return {**vars(self), "derived": {}}
 
 
+def indexed_event_lines(grouping: Grouping) -> list[list[IndexedEvent]]:
+    """An `at` line with a list of times is several events."""
+    by_line = itertools.groupby(grouping.events, lambda e: (e.occasion.place or id(e), type(e.occasion), e.changes))
+    return [list(events) for _, events in by_line]
+
+
 def remembered(function: Callable[[Grouping], _T]) -> Callable[[Grouping], _T]:
     """Its result is kept with the grouping, for as long as that lives."""
 
