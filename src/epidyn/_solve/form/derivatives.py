@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cache
 
 import sympy
@@ -25,8 +25,10 @@ def slope_of(tape: Tape, name: str, argument: int) -> int:
     return Recorder(tape, {_ARGUMENT: argument}.get)(_rule(name))
 
 
-def tangents(tape: Tape, results: Sequence[int], directions: Mapping[int, int]) -> list[int]:
-    """Forward-mode derivatives. `directions` gives the change in each input that varies.
+def tangents(
+    tape: Tape, results: Sequence[int], directions: Mapping[int, int], frozen: Container[int] = ()
+) -> list[int]:
+    """Forward-mode derivatives. `directions` gives the change in each input that varies. The `frozen` do not.
 
     The code is a fixed multiple of the original's size, however dense the Jacobian.
     """
@@ -34,7 +36,7 @@ def tangents(tape: Tape, results: Sequence[int], directions: Mapping[int, int]) 
     found: dict[int, int] = {}
     for value in tape.needed(results):
         name, *operands = tape.operations[value]
-        if name in LEAVES:
+        if name in LEAVES or value in frozen:
             found[value] = directions.get(value, rules.zero)
         else:
             found[value] = rules.change(name, value, operands, [found[operand] for operand in operands])
@@ -67,6 +69,8 @@ class _ChainRule:
                 return add("select", add("==", value, a), da, db)
             case "select":
                 return add("select", a, changes[1], db)
+            case "sum" | "take":
+                return add(name, da, b)
         return self._guarded(da, slope_of(self._tape, name, a)) if name in BY_NAME else self.zero
 
     def _times(self, change: int, factor: int) -> int:
@@ -111,6 +115,8 @@ def _gross_size(tape: Tape, value: int, sizes: list[int]) -> int:
             return add("div", sizes[0], add("abs", operands[1]))
         case "select":
             return add("select", operands[0], *sizes[1:])
+        case "sum" | "take":
+            return add(name, sizes[0], operands[1])
         case "min" | "max":
             return add("select", add("==", value, operands[0]), *sizes)
         case "log" | "log10" | "sin" | "cos" | "tan" | "atan" | "tanh" | "erf" | "abs":

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from epidyn._solve.form.addresses import Address, Axis, size_of
 from epidyn._solve.form.breaks import Break, Kind
 from epidyn._solve.form.tape import HELD, INEQUALITIES, MOVING, TIMED, Tape
 from epidyn._solve.kernels.records import LANDING, ROUNDING, SIGN, SLIDING, STAIR
@@ -21,7 +22,7 @@ _SPARE_WEIGHT = 1e-11
 
 @dataclass
 class Switch:
-    """Its fields but the last two are positions on the tape."""
+    """Its fields before `axes` are positions on the tape."""
 
     level: int
     side: int
@@ -33,6 +34,8 @@ class Switch:
     """The drift's rate of change, likewise."""
     weight: int
     """While sliding, the share of time that is spent on the positive side."""
+    axes: tuple[Axis, ...] = ()
+    """In a loop it stands for one switch at each point of these."""
     role: int = SIGN
     steers: bool = False
     """Whether a rate depends on it."""
@@ -42,7 +45,8 @@ class Switches:
     """Each switch's side and mode are two constants, from `first_side` on."""
 
     def __init__(self, tape: Tape, first_side: int) -> None:
-        self._tape, self._first_side = tape, first_side
+        self._tape, self.end = tape, first_side
+        """The number of constants, with these."""
         self._found: dict[tuple[int, int], Switch] = {}
 
     @property
@@ -51,9 +55,10 @@ class Switches:
 
     def watch(self, level: int, role: int = SIGN) -> Switch:
         if (level, role) not in self._found:
-            column, zero = self._first_side + 2 * len(self._found), self._tape.number(0)
-            side, mode = (self._tape.add("load", "constants", column + k, source=HELD) for k in (0, 1))
-            self._found[level, role] = Switch(level, side, mode, zero, zero, zero, role)
+            tape, axes, zero = self._tape, self._tape.axes(level), self._tape.number(0)
+            side, mode = (tape.load("constants", Address.dense(self.end + k, axes, 2), HELD) for k in (0, 1))
+            self._found[level, role] = Switch(level, side, mode, zero, zero, zero, axes, role)
+            self.end += 2 * size_of(axes)
         return self._found[level, role]
 
     def steer(self, rates: Sequence[int]) -> list[int]:

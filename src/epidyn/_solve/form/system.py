@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from epidyn._model.expressions import ZERO, Expr, initial_name, symbol
+from epidyn._model.groups.indices import Family
+from epidyn._model.groups.written import written_out
 from epidyn._model.model import Model
-from epidyn._model.statements import When
+from epidyn._model.statements import When, grouping_of
 
 
 class Move(NamedTuple):
@@ -49,7 +51,15 @@ class System:
 
 
 def lower(model: Model, outputs: Sequence[Expr], counts: Mapping[str, Expr]) -> System:
-    """`outputs` are the expressions to report; they may name the `counts`, which are given by their rates."""
+    """`outputs` are the expressions to report; they may name the `counts`, which are given by their rates.
+
+    An output may also be one of the model's own counts, or a `Family`, which stands for all its members.
+    """
+    outputs = [member for output in outputs for member in _members(output)]
+    if grouping_of(model):
+        outputs, counts = list(map(written_out, outputs)), {name: written_out(rate) for name, rate in counts.items()}
+    asked = set(outputs)
+    counts = {**{each.name: each.expression for each in model.counts if symbol(each.name) in asked}, **counts}
     expand, switched = model.equations.expand, model.equations.switched
     rows = (*model.names, *switched, *counts)
     number: dict[str | None, int] = {name: row for row, name in enumerate(rows)}
@@ -72,3 +82,7 @@ def lower(model: Model, outputs: Sequence[Expr], counts: Mapping[str, Expr]) -> 
         jumps=tuple(jumps),
         outputs=tuple(map(expand, outputs)),
     )
+
+
+def _members(output: Expr) -> list[Expr]:
+    return list(map(symbol, output.member_names())) if isinstance(output, Family) else [output]

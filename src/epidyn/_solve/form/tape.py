@@ -6,14 +6,20 @@ import functools
 from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any
 
+from epidyn._solve.form.addresses import Address, Axis, as_address
+
 Operation = tuple[Any, ...]
 """A name, then either literal data, for one of the `LEAVES`, or the positions of earlier operations.
 
 `("load", array, row)` reads an argument of the compiled function, and `("array", k)` stands for `Tape.arrays[k]`.
 `("row", array, x)` is the last index whose entry is at most x, or else 0. `("entry", array, index)` is that entry.
+
+In a model with groups, a load may have an `Address` for its row. It then has a value at each point of that address's
+axes, and so has whatever is computed from it. `("sum", x, loop)` adds x up into an array, as the `("loop", Loop)` says,
+and `("take", sum, address)` reads that array at an `("address", Address)`.
 """
 
-LEAVES = ("load", "number", "truth", "array")
+LEAVES = ("load", "number", "truth", "array", "loop", "address")
 INEQUALITIES = ("<", "<=", ">", ">=")
 COMPARISONS = (*INEQUALITIES, "==", "!=")
 
@@ -28,11 +34,14 @@ class Tape:
         """For each operation, the sum of what it depends on."""
         self.arrays: list[tuple[float, ...]] = []
         self._positions: dict[Operation, int] = {}
+        self._axes: dict[int, frozenset[Axis]] = {}
 
     def add(self, *operation: Any, source: int = 0) -> int:
         if operation not in self._positions:
             for operand in () if operation[0] in LEAVES else operation[1:]:
                 source |= self.sources[operand]
+            if operation[0] == "sum" and source & TIMED:
+                source |= MOVING  # its breaks are then found during the run, as those of the state are
             self._positions[operation] = len(self.operations)
             self.operations.append(operation)
             self.sources.append(source)
@@ -43,6 +52,20 @@ class Tape:
 
     def time(self) -> int:
         return self.add("load", "clock", 0, source=TIMED)
+
+    def load(self, array: str, address: Address, source: int = 0) -> int:
+        return self.add("load", array, address if address.steps else address.first, source=source)
+
+    def axes(self, result: int) -> tuple[Axis, ...]:
+        """Those along which it varies."""
+        for position in self.needed([result], self._axes):
+            name, *operands = self.operations[position]
+            if name in ("load", "address"):
+                self._axes[position] = frozenset(as_address(operands[-1]).axes)
+            else:
+                parts = () if name == "sum" else self.operands(position)
+                self._axes[position] = frozenset[Axis]().union(*(self._axes[part] for part in parts))
+        return tuple(sorted(self._axes[result]))
 
     def array(self, values: tuple[float, ...]) -> int:
         if values not in self.arrays:
