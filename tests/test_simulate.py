@@ -149,10 +149,10 @@ def test_a_failed_draw_is_marked_and_spoils_no_other():
 def test_compiled_code_is_freed_without_a_crash():
     program = """
 import gc, epidyn
-from epidyn._solve.form import machine_code, program
+from epidyn._solve.form import machine_code, plain_program
 for power in range(2, 12):
     epidyn.simulate(epidyn.parse(f"X(0) = 1\\nX' = -X^{power}"), at=[1])
-    machine_code._assemble.cache_clear(), program.program_for.cache_clear(), gc.collect()
+    machine_code.assemble.cache_clear(), plain_program.program_for.cache_clear(), gc.collect()
 """
     # With this setting glibc overwrites freed memory, so that any later use of it crashes.
     done = subprocess.run([sys.executable, "-c", program], env=os.environ | {"MALLOC_PERTURB_": "165"}, check=False)

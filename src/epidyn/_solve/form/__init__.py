@@ -11,6 +11,7 @@ positions of the tape and appends to it, and none returns to SymPy:
 - `wide` gives every number an exponent of its own, for troughs below the range of the arithmetic.
 - `series` gives the Taylor coefficients of smooth rates, and `step` makes of them a whole step for an ensemble.
 
-`program` runs the passes, and `machine_code` compiles any list of positions as one function. A new kind of operation,
-such as a loop, needs a rule in `machine_code`, `derivatives`, `intervals` and `wide`.
+`plain_program` runs the passes, and `machine_code` compiles any list of positions as one function. A grouped model
+takes the same passes with its loops kept, by `loop_recording`, `loop_program` and `loop_code`. `sparsity` finds the
+pattern of the Jacobian of either.
 """

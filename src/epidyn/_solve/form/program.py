@@ -1,34 +1,26 @@
-"""A system on its tape, and the functions that are compiled from that."""
+"""What the kernels need of a model: its layout, and the functions that are compiled from its tape."""
 
 from __future__ import annotations
 
 import enum
-import itertools
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from epidyn._model.expressions import TIME, Expr, Past, dependence_on, symbol
+from epidyn._solve.form.addresses import Address, as_address, size_of
 from epidyn._solve.form.breaks import breaks_of
 from epidyn._solve.form.derivatives import gross_sizes, tangents
-from epidyn._solve.form.machine_code import compile_function, compile_stores
-from epidyn._solve.form.recording import Recorder
-from epidyn._solve.form.series import has_series
-from epidyn._solve.form.sliding import Slider, find_surfaces
-from epidyn._solve.form.step import STEP_ARRAYS, whole_step
-from epidyn._solve.form.switches import Switch, Switches, is_sliding, room_of, where_defined
-from epidyn._solve.form.system import System
-from epidyn._solve.form.tape import HELD, MOVING, TIMED, Tape
-from epidyn._solve.form.wide import Wide, Widener
-from epidyn._solve.kernels.records import NUDGE, SURFACE
+from epidyn._solve.form.sparsity import Sparsity, sparsity_of
+from epidyn._solve.form.switches import Switch, Switches, room_of
+from epidyn._solve.form.tape import HELD, TIMED, Tape
+from epidyn._solve.kernels.records import Array
 from epidyn._solve.native import Function
 
-# Past this many operations in the rates, their series takes too long to compile.
-_MOST_IN_SERIES = 160
-_writing = threading.Lock()
+_writing = threading.RLock()
 
 
 class Variant(NamedTuple):
@@ -60,88 +52,73 @@ class Part(enum.Enum):
     """Each switch's level, its gross size, its drift, the drift's gross size, and its bend."""
 
 
-class Program:
-    """Each function is compiled when first asked for."""
+class Program(ABC):
+    """Each function is compiled when first asked for. A list of positions has one for each row, or for each loop."""
+
+    compartments: int
+    first_count: int
+    rows: int
+    events: int
+    triggered: list[int]
+    """The events that have a condition."""
+    first_side: int
+    """The number of constants before those of the switches."""
+    past_rows: Array
+    dense_rows: Array
+    """The rows whose values are needed between steps."""
+    output_rows: Array
+    scratch = 0
+    """The room that the functions compiled so far need."""
 
     rates: list[int]
+    _histories: list[int]
     _outputs: list[int]
+    _jumps: list[int]
+    _conditions: list[int]
 
-    def __init__(self, system: System, variant: Variant) -> None:
-        self.system, self.variant, self.tape = system, variant, Tape()
-        self.exponents = system.compartments if variant.is_wide else 0
-        self.first_count, self.rows = system.first_count + self.exponents, len(system.rows) + self.exponents
-        self._rows = {
-            symbol(name): row + self.exponents * (row >= system.first_count) for row, name in enumerate(system.rows)
-        }
-        self._varies = dependence_on([TIME, *self._rows])
-        self._constants: dict[Expr, int] = {}
-        self._pasts: dict[tuple[int, Expr], int] = {}
-        self.record = Recorder(self.tape, self._locate, lambda node: not self._varies(node))
-        self._record_system()
-        self.constants = tuple(self._constants)
-        """The largest subexpressions that stay fixed during a run; they are evaluated once for each draw."""
-        self._free_rates, self._free_outputs = self.rates, self._outputs
-        self._hold_switches()
-        if variant.slides:
-            self._slide()
-        if variant.is_wide:
-            self._widen()
-        self.rates = where_defined(self.tape, self.rates, self._free_rates)
-        self._outputs = where_defined(self.tape, self._outputs, self._free_outputs)
-        self._lay_out()
-        self.function = cache(self._compile)
+    def __init__(self, variant: Variant) -> None:
+        self.variant, self.tape = variant, Tape()
+        self.function = cache(self._compile_alone)
 
     @property
     def switches(self) -> list[Switch]:
         return self._switches.all
 
-    def _state(self, row: int) -> int:
-        is_held = self.system.compartments <= row < self.first_count
-        return self.tape.add("load", "state", row, source=HELD if is_held else MOVING)
+    @property
+    def steers(self) -> bool:
+        """Whether a rate switches on the state."""
+        return any(switch.steers for switch in self.switches)
 
-    def _past(self, row: int, lag: Expr) -> int:
-        return self.tape.add("load", "past", self._pasts.setdefault((row, lag), len(self._pasts)), source=MOVING)
+    @property
+    def constant_count(self) -> int:
+        return self._switches.end
 
-    def _locate(self, node: Expr) -> int | None:
-        if node == TIME:
-            return self.tape.time()
-        if node in self._rows:
-            return self._state(self._rows[node])
-        if isinstance(node, Past):
-            return self._past(self._rows[node.args[0]], node.args[1])
-        if self._varies(node):
-            return None
-        return self.tape.add("load", "constants", self._constants.setdefault(node, len(self._constants)))
+    @cached_property
+    def roles(self) -> Array:
+        return np.array([switch.role for switch in self.switches for _ in range(size_of(switch.axes))], np.int64)
 
-    def _record_system(self) -> None:
-        system, record = self.system, self.record
-        self.flows = [record(flow.rate) for flow in system.flows]
-        """The position of each flow's rate. The rows' rates are sums of these."""
-        gains = [[] if equation == 0 else [record(equation)] for equation in system.equations]
-        losses: list[list[int]] = [[] for _ in gains]
-        for flow, rate in zip(system.flows, self.flows, strict=True):
-            if flow.target is not None:
-                gains[flow.target].append(rate)
-            if flow.source is not None:
-                losses[flow.source].append(rate)
-        self.rates = list(map(self.tape.total, gains, losses))
-        self._histories = list(map(record, system.histories))
-        self._outputs = list(map(record, system.outputs))
-        self._jumps = [self._state(row) for row in self._rows.values()]
-        for assignments, alike in itertools.groupby(enumerate(system.jumps), lambda each: each[1].assignments):
-            numbers = [number for number, _ in alike]
-            for row, value in assignments:
-                self._add_jump(numbers[0], numbers[-1], row, record(value))
-        self.triggered = [number for number, jump in enumerate(system.jumps) if jump.condition is not None]
-        """The events that have a condition."""
-        self._conditions = [record(system.jumps[number].condition) for number in self.triggered]
+    @cached_property
+    def has_timed_history(self) -> bool:
+        return any(self.tape.sources[position] & TIMED for position in self._histories)
 
-    def _add_jump(self, first: int, last: int, row: int, value: int) -> None:
-        """One function serves all events, so that a long list of them is compiled once."""
-        tape = self.tape
-        number = tape.add("load", "clock", 2)
-        is_due = tape.add("and", tape.add(">=", number, tape.number(first)), tape.add("<=", number, tape.number(last)))
-        self._jumps[row] = tape.add("select", is_due, value, self._jumps[row])
+    @property
+    def suits_series(self) -> bool:
+        return False
+
+    @cached_property
+    def sparsity(self) -> Sparsity:
+        with _writing:
+            return sparsity_of(self.tape, self.rates, self._row_addresses(), self.rows, self.past_rows)
+
+    @abstractmethod
+    def _row_addresses(self) -> Sequence[Address]: ...
+
+    @abstractmethod
+    def _compile(self, part: Part, lanes: int) -> Function: ...
+
+    def _compile_alone(self, part: Part, lanes: int = 1) -> Function:
+        with _writing:
+            return self._compile(part, lanes)
 
     def _hold_switches(self) -> None:
         tape, driving = self.tape, [*self.rates, *self._conditions]
@@ -150,7 +127,7 @@ class Program:
         found = breaks_of(tape, driving) if self.is_forced else []
         self.breaks = [each for each in found if not tape.sources[each.position] & HELD]
         self.history_breaks = [e for e in breaks_of(tape, self._histories) if not tape.sources[e.position] & HELD]
-        switches = self._switches = Switches(tape, len(self.constants))
+        switches = self._switches = Switches(tape, self.first_side)
         if self.variant.steers:
             self.rates = switches.steer(self.rates)
             self._outputs, self._jumps = switches.follow(self._outputs), switches.follow(self._jumps)
@@ -161,93 +138,6 @@ class Program:
         for each in found:
             if tape.sources[each.position] & HELD:
                 switches.watch_break(each)
-        motion = dict(zip(map(self._state, self._rows.values()), self.rates, strict=True))
-        find_surfaces(tape, self.switches, {**motion, tape.time(): tape.number(1)})
-        self._pinned = dict(filter(None, map(self._pin, range(len(self.switches)))))
-
-    def _pin(self, number: int) -> tuple[int, int] | None:
-        """Where a switch compares a compartment with a threshold, add the event that puts it exactly there."""
-        switch, event = self.switches[number], len(self.system.jumps) + 1 + number
-        sides = self.tape.operands(switch.level) if switch.role == SURFACE else ()
-        for compartment, threshold in itertools.permutations(sides, 2):
-            name, *place = self.tape.operations[compartment]
-            is_row = name == "load" and place[0] == "state" and place[1] < self.system.compartments
-            if is_row and not self.tape.sources[threshold] & (TIMED | MOVING):
-                self._add_jump(event, event, place[1], threshold)
-                return number, place[1]
-        return None
-
-    def _slide(self) -> None:
-        tape, mean = self.tape, Slider(self.tape, self.switches)
-        self.rates, self._outputs = mean(self.rates), mean(self._outputs)
-        for switch in self.switches:
-            switch.level, switch.drift, switch.bend = mean([switch.level, switch.drift, switch.bend])
-        for number, row in self._pinned.items():
-            self.rates[row] = tape.add(
-                "select", is_sliding(tape, self.switches[number]), tape.number(0), self.rates[row]
-            )
-
-    def _widen(self) -> None:
-        first, count, zero = self.system.first_count, self.exponents, self.tape.number(0)
-        exponents = [self._state(first + row) for row in range(count)]
-        loads = {self._state(row): exponents[row] for row in range(count)}
-        loads |= {self._past(row, lag): self._past(first + row, lag) for row, lag in list(self._pasts) if row < count}
-        widen = Widener(self.tape, loads)
-
-        def plain(results: Sequence[int]) -> list[int]:
-            return [widen.plain(value) for value in widen(results)]
-
-        def in_own_units(rates: Sequence[int]) -> list[int]:
-            scaled = map(widen.plain, widen(rates[:count]), exponents)
-            return [*scaled, *plain(rates[count:first]), *[zero] * count, *plain(rates[first:])]
-
-        for switch in self.switches:
-            level, *changes = widen([switch.level, switch.drift, switch.bend])
-            switch.drift, switch.bend = (
-                e.mantissa if e.mantissa == zero else widen.plain(e, level.exponent) for e in changes
-            )
-            switch.level, switch.weight = level.mantissa, plain([switch.weight])[0]
-        self._conditions = plain(self._conditions)
-        stored = self._add_rescaling(widen)
-        held, counts = plain(self._jumps[count:first]), self._jumps[first:]
-        self._jumps = [*(each.mantissa for each in stored), *held, *(each.exponent for each in stored), *counts]
-        self.rates, self._free_rates = in_own_units(self.rates), in_own_units(self._free_rates)
-        self._outputs, self._free_outputs = plain(self._outputs), plain(self._free_outputs)
-        self._histories = [*self._histories, *[zero] * count]
-
-    def _add_rescaling(self, widen: Widener) -> list[Wide]:
-        """Add the event that brings mantissas back into range. Returns what the compartments are after any event."""
-        tape, count = self.tape, self.exponents
-        values, rates = widen([self._state(row) for row in range(count)]), self.rates[:count]
-        is_due = tape.fold("or", map(widen.is_out_of_range, values, widen(rates)))
-        switch = self._switches.watch(tape.add("select", is_due, tape.number(1), tape.number(-1)))
-        self._conditions.append(tape.add(">", switch.side, tape.number(0)))
-        self.triggered.append(len(self.system.jumps))
-        # An inflow that starts at this very time counts.
-        after = {tape.time(): tape.add("mul", tape.time(), tape.number(1 + NUDGE))}
-        return list(map(widen.stored, widen(self._jumps[:count]), widen(tape.rewritten(rates, after.get))))
-
-    def _lay_out(self) -> None:
-        self.lags = tuple(lag for _, lag in self._pasts)
-        self.past_rows = np.array([row for row, _ in self._pasts], np.int64)
-        rows = {self._state(row): row for row in range(self.rows)}
-        read = rows if self.switches else self.tape.needed(self._outputs)
-        self.dense_rows = np.array(sorted({*(rows[p] for p in read if p in rows), *self.past_rows}), np.int64)
-        """The rows whose values are needed between steps."""
-        self.output_rows = np.array([rows.get(output, -1) for output in self._outputs], np.int64)
-
-    @cached_property
-    def suits_series(self) -> bool:
-        is_small = self.rows + len(self.tape.needed(self.rates)) <= _MOST_IN_SERIES
-        return is_small and not (self.lags or self.switches) and has_series(self.tape, self.rates)
-
-    def _compile(self, part: Part, lanes: int = 1) -> Function:
-        with _writing:
-            if part == Part.STEP:
-                inputs = list(map(self._state, range(self.rows)))
-                stores = whole_step(self.tape, self.rates, inputs, self.first_count, self.dense_rows.tolist())
-                return compile_stores(self.tape, stores, STEP_ARRAYS, lanes)
-            return compile_function(self.tape, self._results(part), lanes)
 
     def _results(self, part: Part) -> Sequence[int]:
         tape = self.tape
@@ -258,7 +148,7 @@ class Program:
         makers: dict[Part, Callable[[], Sequence[int]]] = {
             Part.RATES: lambda: by_step(self.rates),
             Part.GROSS: lambda: by_step(gross_sizes(tape, self.rates)),
-            Part.TANGENT: lambda: tangents(tape, self.rates, self._directions()),
+            Part.TANGENT: lambda: tangents(tape, self.rates, self._directions(), self.sparsity.frozen),
             Part.HISTORY: lambda: self._histories,
             Part.OUTPUTS: lambda: self._outputs,
             Part.JUMPS: lambda: self._jumps,
@@ -273,10 +163,10 @@ class Program:
         return [switch.level, gross, switch.drift, gross_drift, switch.bend]
 
     def _directions(self) -> dict[int, int]:
-        inputs = [*map(self._state, range(self.rows)), *itertools.starmap(self._past, self._pasts)]
-        return {load: self.tape.add("load", "direction", row) for row, load in enumerate(inputs)}
-
-
-@lru_cache(maxsize=32)
-def program_for(system: System, variant: Variant) -> Program:
-    return Program(system, variant)
+        """The direction has the state's rows, and then those of the past."""
+        firsts, found = {"state": 0, "past": self.rows}, {}
+        for position in self.tape.needed(self.rates):
+            name, *place = self.tape.operations[position]
+            if name == "load" and place[0] in firsts:
+                found[position] = self.tape.load("direction", as_address(place[1]).shifted(firsts[place[0]]))
+        return found
