@@ -9,7 +9,7 @@ from epidyn._solve.kernels.marks import inlined, invoke, routine
 from epidyn._solve.kernels.memory import Memory, terms_defect
 from epidyn._solve.kernels.outputs import curve_value
 from epidyn._solve.kernels.packing import room
-from epidyn._solve.kernels.records import HUGE, ROUNDING, Array, Code, Lanes, Past, Request
+from epidyn._solve.kernels.records import HUGE, ROUNDING, Array, Code, Lanes, Past, Request, Sizes
 
 _MODES = len(radau.SHIFTS)
 _START = radau.STAGES
@@ -29,7 +29,9 @@ class Stages(NamedTuple):
     mode_rates: Array
     correction: Array
     jacobian: Array
+    """[colour][row]"""
     factors: Array
+    """[mode][entry]"""
     direction: Array
     state: Array
     rate: Array
@@ -39,16 +41,17 @@ class Stages(NamedTuple):
     """The time, and a step of 1."""
 
 
-def new_stages(rows: int, slots: int) -> Stages:
+def new_stages(sizes: Sizes) -> Stages:
+    rows = sizes.rows
     return Stages(
         increments=room(radau.STAGES, rows),
         rates=room(radau.STAGES, rows),
         modes=room(_MODES, rows, dtype=complex),
         mode_rates=room(_MODES, rows, dtype=complex),
         correction=room(_MODES, rows, dtype=complex),
-        jacobian=room(rows, rows),
-        factors=room(_MODES, 2, rows, rows),
-        direction=room(rows + slots),
+        jacobian=room(sizes.colours + 1, rows),
+        factors=room(_MODES, sizes.entries, dtype=complex),
+        direction=room(rows + sizes.slots),
         state=room(rows, 1),
         rate=room(rows),
         noise=room(rows),
@@ -63,21 +66,21 @@ def _evaluate(
 ) -> None:
     work.clock[0] = history.node_time(lanes.runs[0], radau.ALL_NODES[node])
     history.compose_past(code, past, node, state)
-    invoke(address, work.clock, state, past.values, lanes.constants, work.direction, out)
+    invoke(address, work.clock, state, past.values, lanes.constants, work.direction, out, code.scratch)
 
 
 @routine
 def update_jacobian(code: Code, lanes: Lanes, past: Past, work: Stages) -> None:
     """A past value that leans on the present one counts as a dependence on the present."""
     rows = len(work.rate)
-    for column in range(rows):
-        work.direction[column] = 1.0
+    for colour in range(len(work.jacobian) - 1):
+        for column in range(rows):
+            work.direction[column] = 1.0 if code.colours[column] == colour else 0.0
         for slot in range(len(code.past_rows)):
-            work.direction[rows + slot] = past.leans[slot, 0] if code.past_rows[slot] == column else 0.0
+            work.direction[rows + slot] = past.leans[slot, 0] * work.direction[code.past_rows[slot]]
         _evaluate(code.tangent, code, lanes, past, work, _START, lanes.state, work.rate)
-        work.direction[column] = 0.0
         for row in range(rows):
-            work.jacobian[row, column] = work.rate[row] if abs(work.rate[row]) < HUGE else 0.0
+            work.jacobian[colour, row] = work.rate[row] if abs(work.rate[row]) < HUGE else 0.0
 
 
 @inlined
@@ -120,7 +123,8 @@ def _measure_noise(code: Code, lanes: Lanes, past: Past, memory: Memory, work: S
     """How far rounding in the rates can move each row in this step."""
     _evaluate(code.gross, code, lanes, past, work, _START, lanes.state, work.noise)
     for row in range(len(work.rate)):
-        noise = 50 * ROUNDING * work.noise[row] / (memory.stiffness[0, row].real + abs(work.jacobian[row, row]))
+        damping = memory.stiffness[0, row].real + abs(work.jacobian[code.colours[row], row])
+        noise = 50 * ROUNDING * work.noise[row] / damping
         work.noise[row] = noise if noise < HUGE else 0.0
 
 
@@ -163,7 +167,7 @@ def _iterate(
             for stage in range(radau.STAGES):
                 residual += radau.TO_MODES[mode, stage] * work.rates[stage, row]
             work.correction[mode, row] = residual
-        linear.solve_in_place(work.factors[mode], work.correction[mode])
+        linear.solve_in_place(code, work.factors[mode], work.correction[mode])
     size = 0.0
     for row in range(rows):
         for mode in range(_MODES):
@@ -207,7 +211,7 @@ def estimate_error(
             if check == 0 and row < fractional:
                 mismatch += terms_defect(memory, terms, row, work.mode_rates)
             defect[row] = mismatch
-        linear.solve_in_place(work.factors[0], defect)
+        linear.solve_in_place(code, work.factors[0], defect)
         for row in range(rows):
             error = abs(defect[row].real)
             work.errors[row, 0] = work.errors[row, 0] + error if check else error

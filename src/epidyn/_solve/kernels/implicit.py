@@ -52,7 +52,9 @@ def _unresolved_layer(code: Code, request: Request, lanes: Lanes, work: Stages, 
     for slot in range(len(code.past_rows)):
         lanes.point_past[slot] = lanes.state[code.past_rows[slot], 0]
     work.clock[0] = 0.0
-    invoke(code.gross, work.clock, lanes.state, lanes.point_past, lanes.constants, work.direction, work.rate)
+    invoke(
+        code.gross, work.clock, lanes.state, lanes.point_past, lanes.constants, work.direction, work.rate, code.scratch
+    )
     speed = 1.0
     for row in range(code.compartments):
         if lanes.state[row, 0] != 0.0 and work.rate[row] < HUGE:
@@ -137,7 +139,7 @@ def _renew_factors(
         return factored_step
     collocation.update_jacobian(code, lanes, past, work)
     for mode in range(len(radau.SHIFTS)):
-        linear.factorise(work.factors[mode], memory.stiffness[mode], work.jacobian)
+        linear.factorise(code, work.factors[mode], memory.stiffness[mode], work.jacobian, work.correction[0])
     return float(step)
 
 
@@ -155,7 +157,7 @@ def _regrows(code: Code, lanes: Lanes, work: Stages) -> bool:
     """A long implicit step damps what should grow. But a pivot of its real matrix is then negative."""
     found = lanes.depth[0] == RISEN
     for row in range(code.compartments):
-        found |= lanes.sunk[row, 0] != 0.0 and work.factors[0, 0, row, row] < 0.0
+        found |= lanes.sunk[row, 0] != 0.0 and work.factors[0, code.diagonals[row]].real < 0.0
     return bool(found)
 
 
@@ -241,7 +243,7 @@ def _integrate_implicitly(
 @lru_cache(maxsize=64)
 def workspace(sizes: Sizes) -> Workspace:
     lanes, past = new_lanes(sizes, radau.STAGES), new_past(sizes, radau.STAGES, len(radau.ALL_NODES))
-    return Workspace(lanes, past, new_memory(sizes.rows), new_stages(sizes.rows, sizes.slots))
+    return Workspace(lanes, past, new_memory(sizes.rows), new_stages(sizes))
 
 
 kernel = Kernel(_integrate_implicitly, "implicit solver", workspace(Sizes()).records, rank=1)

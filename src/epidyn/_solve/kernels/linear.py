@@ -1,4 +1,4 @@
-"""LU factors of the implicit method's complex matrices.
+"""Sparse LU factors of the implicit method's complex matrices.
 
 There is no pivoting. The diagonal holds shift/step, so a poor pivot only slows Newton's method, which then
 shortens the step. A row exchange would do worse: it mixes the rounding error of a compartment of 1e9 into
@@ -7,47 +7,43 @@ one of 1e-100.
 
 from __future__ import annotations
 
-import numpy as np
-
-from epidyn._solve.kernels.marks import routine, vectorised
-from epidyn._solve.kernels.records import Array
-
-
-@vectorised
-def factorise(factors: Array, diagonal: Array, jacobian: Array) -> None:
-    """Factor diag(diagonal) - jacobian into [real, imaginary][row][column], with reciprocal pivots."""
-    size = len(diagonal)
-    real, imaginary = factors[0], factors[1]
-    for row in range(size):
-        for column in range(size):
-            real[row, column], imaginary[row, column] = -jacobian[row, column], 0.0
-        real[row, row] += diagonal[row].real
-        imaginary[row, row] = diagonal[row].imag
-        for pivot in range(row):
-            if real[row, pivot] == 0.0 and imaginary[row, pivot] == 0.0:
-                continue
-            factor = complex(real[row, pivot], imaginary[row, pivot])
-            factor *= complex(real[pivot, pivot], imaginary[pivot, pivot])
-            real[row, pivot], imaginary[row, pivot] = factor.real, factor.imag
-            for column in range(np.uint64(pivot + 1), np.uint64(size)):
-                a, b = real[pivot, column], imaginary[pivot, column]
-                real[row, column] -= factor.real * a - factor.imag * b
-                imaginary[row, column] -= factor.real * b + factor.imag * a
-        inverse = 1.0 / (real[row, row] ** 2 + imaginary[row, row] ** 2)
-        real[row, row] *= inverse
-        imaginary[row, row] *= -inverse
+from epidyn._solve.kernels.marks import routine
+from epidyn._solve.kernels.records import Array, Code
 
 
 @routine
-def solve_in_place(factors: Array, vector: Array) -> None:
-    size = len(vector)
-    for row in range(size):
+def factorise(code: Code, factors: Array, diagonal: Array, jacobian: Array, line: Array) -> None:
+    """Factor diag(diagonal) - jacobian, with reciprocal pivots. What falls outside the pattern is dropped."""
+    columns = code.columns
+    for place in range(len(diagonal)):
+        row = code.order[place]
+        first, middle, end = code.starts[row], code.diagonals[row], code.starts[row + 1]
+        for entry in range(first, end):
+            line[columns[entry]] = -jacobian[code.probes[entry], row]
+        line[row] += diagonal[row]
+        for entry in range(first, middle):
+            pivot = columns[entry]
+            factor = factors[entry] = line[pivot] * factors[code.diagonals[pivot]]
+            if factor != 0.0:
+                for later in range(code.diagonals[pivot] + 1, code.starts[pivot + 1]):
+                    line[columns[later]] -= factor * factors[later]
+        for entry in range(middle + 1, end):
+            factors[entry] = line[columns[entry]]
+        inverse = 1.0 / (line[row].real ** 2 + line[row].imag ** 2)
+        factors[middle] = complex(line[row].real * inverse, -line[row].imag * inverse)
+
+
+@routine
+def solve_in_place(code: Code, factors: Array, vector: Array) -> None:
+    for place in range(len(vector)):
+        row = code.order[place]
         total = vector[row]
-        for column in range(row):
-            total -= complex(factors[0, row, column], factors[1, row, column]) * vector[column]
+        for entry in range(code.starts[row], code.diagonals[row]):
+            total -= factors[entry] * vector[code.columns[entry]]
         vector[row] = total
-    for row in range(size - 1, -1, -1):
+    for place in range(len(vector) - 1, -1, -1):
+        row = code.order[place]
         total = vector[row]
-        for column in range(row + 1, size):
-            total -= complex(factors[0, row, column], factors[1, row, column]) * vector[column]
-        vector[row] = total * complex(factors[0, row, row], factors[1, row, row])
+        for entry in range(code.diagonals[row] + 1, code.starts[row + 1]):
+            total -= factors[entry] * vector[code.columns[entry]]
+        vector[row] = total * factors[code.diagonals[row]]

@@ -45,12 +45,21 @@ class Code(NamedTuple):
     """How many the model has. Higher numbers are the solver's own."""
     timed: bool
     """Whether a rate depends on time itself."""
+    timed_history: bool
     compartments: int
     first_count: int
     past_rows: Array
     dense_rows: Array
     output_rows: Array
     """The row that each output is, or -1 where it must be computed."""
+    scratch: Array
+    order: Array
+    """The rows in the order of elimination. This and the next five are the implicit method's `Pattern`."""
+    starts: Array
+    diagonals: Array
+    columns: Array
+    probes: Array
+    colours: Array
     steering: int = 0
     """The address of the steering kernel, if there are switches to watch."""
     watch: int = 0
@@ -100,6 +109,8 @@ class Request(NamedTuple):
     end: float
     rtol: float
     atol: float
+    dormant_share: float
+    """A compartment that starts empty borrows this share of the smallest start as its size, until it outgrows it."""
     longest_step: float
     most_steps: int
     stiff_steps: int
@@ -187,6 +198,7 @@ class Past(NamedTuple):
     values: Array
     state: Array
     clock: Array
+    """The time at which `state` holds the history, and for which draw, from 1."""
 
 
 class Sizes(NamedTuple):
@@ -201,6 +213,8 @@ class Sizes(NamedTuple):
     pieces: int = 1
     """How many steps of the past are kept: a power of two."""
     by_series: bool = False
+    entries: int = 1
+    colours: int = 1
 
 
 def new_lanes(sizes: Sizes, degree: int) -> Lanes:
@@ -236,5 +250,5 @@ def new_past(sizes: Sizes, degree: int, nodes: int) -> Past:
         offsets=room(nodes, slots, width),
         values=room(slots, width),
         state=room(sizes.rows),
-        clock=room(1),
+        clock=room(2),
     )
