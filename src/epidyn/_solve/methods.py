@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epidyn._solve.form.program import Part, Program
-from epidyn._solve.form.system import System
+from epidyn._solve.form.sparsity import full_pattern
 from epidyn._solve.kernels import explicit, implicit, records, steering
 from epidyn._solve.kernels.records import Array, Code, Draws, Outcome, Request, Sizes, Watch
 
@@ -20,18 +20,18 @@ _HISTORY_BYTES = 2**29
 _compiling = threading.Lock()
 
 
-def new_outcome(system: System, peaks: int, times: int, count: int, into: Array = None, log: int = 0) -> Outcome:
+def new_outcome(program: Program, peaks: int, times: int, count: int, into: Array = None, log: int = 0) -> Outcome:
     return Outcome(
-        values=np.empty((len(system.outputs), count, times)) if into is None else into,
+        values=np.empty((len(program.output_rows), count, times)) if into is None else into,
         peaks=np.full((count, peaks, 2), -np.inf),
         status=np.full(count, records.PENDING, np.int64),
         steps=np.zeros(count, np.int64),
         reached=np.zeros(count),
         culprit=np.full(count, -1, np.int64),
-        final=np.zeros((count, system.first_count)),
-        peak=np.zeros((count, system.compartments)),
-        lowest=np.zeros((count, system.compartments)),
-        negative_at=np.zeros((count, system.compartments)),
+        final=np.zeros((count, program.first_count)),
+        peak=np.zeros((count, program.compartments)),
+        lowest=np.zeros((count, program.compartments)),
+        negative_at=np.zeros((count, program.compartments)),
         depth=np.zeros(count, np.int64),
         log=np.empty((log, 2)),
         logged=np.zeros(1, np.int64),
@@ -57,7 +57,8 @@ def run_method(
     queue, pieces = np.flatnonzero(chosen).astype(np.int64), 256
     while len(queue) and not request.cancelled[0]:
         with _compiling:
-            code, watch = _code(program, request, lanes), _watch(program)
+            watch = _watch(program)
+            code = _code(program, request, lanes)
         outcome.peaks[queue] = -np.inf
         method, asked = implicit if lanes == IMPLICIT else explicit, request._replace(queue=queue)
         sizes = _sizes(code, draws, max(1, lanes), pieces)
@@ -73,29 +74,34 @@ def _sizes(code: Code, draws: Draws, lanes: int, pieces: int) -> Sizes:
     rows, constants = draws.starts.shape[1], draws.constants.shape[1]
     # A switch has two constants and five readings, and an event may have a condition.
     results = max(rows, len(code.output_rows), 3 * constants + code.events + 1)
-    return Sizes(rows, constants, results, len(code.past_rows), lanes, pieces, bool(code.step))
+    sparse = (len(code.columns), int(code.colours.max()) + 1) if code.tangent else ()
+    return Sizes(rows, constants, results, len(code.past_rows), lanes, pieces, bool(code.step), *sparse)
 
 
 def _code(program: Program, request: Request, lanes: int) -> Code:
     def address(part: Part, is_needed: object = True, lanes: int = 1) -> int:
         return program.function(part, max(1, lanes)).address if is_needed else 0
 
-    system, by_series = program.system, lanes > 1 and program.suits_series
+    by_series = lanes > 1 and program.suits_series
+    pattern = program.sparsity.pattern if lanes == IMPLICIT else full_pattern(0)
     return Code(
         step=address(Part.STEP, by_series, lanes),
         rates=address(Part.RATES, not by_series, lanes),
         gross=address(Part.GROSS, not by_series, lanes),
         tangent=address(Part.TANGENT, lanes == IMPLICIT),
-        history=address(Part.HISTORY, program.lags),
+        history=address(Part.HISTORY, len(program.past_rows)),
         outputs=address(Part.OUTPUTS, program.first_count < program.rows or (program.output_rows < 0).any()),
-        jumps=address(Part.JUMPS, system.jumps or program.switches),
-        events=len(system.jumps),
+        jumps=address(Part.JUMPS, program.events or program.switches),
+        events=program.events,
         timed=program.is_forced,
-        compartments=system.compartments,
+        timed_history=program.has_timed_history,
+        compartments=program.compartments,
         first_count=program.first_count,
         past_rows=program.past_rows,
         dense_rows=np.arange(program.rows, dtype=np.int64) if request.time_negatives else program.dense_rows,
         output_rows=program.output_rows,
+        scratch=np.empty(program.scratch),
+        **pattern._asdict(),
     )
 
 
@@ -106,10 +112,10 @@ def _watch(program: Program) -> Watch | None:
         rooms=program.function(Part.ROOMS, 1).address,
         levels=program.function(Part.LEVELS, 1).address,
         conditions=program.function(Part.CONDITIONS, 1).address,
-        first_side=len(program.constants),
-        first_pin=len(program.system.jumps) + 1,
+        first_side=program.first_side,
+        first_pin=program.events + 1,
         can_slide=program.variant.slides,
         retakes=program.has_late_breaks,
-        roles=np.array([switch.role for switch in program.switches], np.int64),
+        roles=program.roles,
         triggered=np.array(program.triggered, np.int64),
     )

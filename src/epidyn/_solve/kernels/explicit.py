@@ -79,7 +79,7 @@ def _combine(out: Array, start: Array, slopes: Array, weights: tuple[float, ...]
 def _slope(code: Code, lanes: Lanes, past: Past, work: _Work, stage: int, state: Array) -> None:
     node = min(stage, len(table.NODES) - 1)
     history.compose_past(code, past, node, state)
-    invoke(code.rates, work.clocks[node], state, past.values, lanes.constants, state, work.slopes[stage])
+    invoke(code.rates, work.clocks[node], state, past.values, lanes.constants, state, work.slopes[stage], code.scratch)
 
 
 @vectorised
@@ -89,7 +89,7 @@ def _take_stages(code: Code, lanes: Lanes, past: Past, work: _Work) -> None:
         for node in range(1, len(table.NODES)):
             work.clocks[node, 1, lane] = work.clocks[0, 1, lane]
     _slope(code, lanes, past, work, 0, state)
-    invoke(code.gross, work.clocks[0], state, past.values, lanes.constants, state, work.gross)
+    invoke(code.gross, work.clocks[0], state, past.values, lanes.constants, state, work.gross, code.scratch)
     _combine(stage, state, slopes, table.STAGE_2)
     _slope(code, lanes, past, work, 1, stage)
     _combine(stage, state, slopes, table.STAGE_3)
@@ -126,19 +126,25 @@ def _judge_errors(first_count: int, request: Request, lanes: Lanes, work: _Work,
 
 
 @inlined
-def _fit_curves(rows: Array, lanes: Lanes, work: _Work, width: int) -> None:
-    for dense in range(len(rows)):
-        row = rows[dense]
-        for lane in range(width):
-            index, quartic = row * width + lane, 0.0
-            for number in range(len(table.QUARTIC)):
-                quartic += table.QUARTIC[number] * work.slopes[number, index]
-            start, early, late = lanes.state[row, lane], work.slopes[0, index], work.slopes[6, index]
-            rise = lanes.trial[row, lane] - start
-            lanes.curve[0, row, lane], lanes.curve[1, row, lane] = start, early
-            lanes.curve[2, row, lane] = 3.0 * rise - 2.0 * early - late + quartic
-            lanes.curve[3, row, lane] = early + late - 2.0 * (rise + quartic)
-            lanes.curve[4, row, lane] = quartic
+def _fit_curve(lanes: Lanes, work: _Work, index: int) -> None:
+    quartic, size, curve = 0.0, lanes.state.size, lanes.curve.flat
+    for number in range(len(table.QUARTIC)):
+        quartic += table.QUARTIC[number] * work.slopes[number, index]
+    start, early, late = lanes.state.flat[index], work.slopes[0, index], work.slopes[6, index]
+    rise = lanes.trial.flat[index] - start
+    curve[index], curve[size + index], curve[4 * size + index] = start, early, quartic
+    curve[2 * size + index] = 3.0 * rise - 2.0 * early - late + quartic
+    curve[3 * size + index] = early + late - 2.0 * (rise + quartic)
+
+
+@inlined
+def _fit_curves(rows: Array, lanes: Lanes, work: _Work) -> None:
+    """Where all rows are needed they are one stretch, which is vector code for a single run too."""
+    width = lanes.state.size if len(rows) == len(lanes.state) else len(lanes.runs)
+    for dense in range(1 if len(rows) == len(lanes.state) else len(rows)):
+        first = rows[dense] * width
+        for index in range(first, first + width):
+            _fit_curve(lanes, work, index)
 
 
 @inlined
@@ -147,6 +153,15 @@ def _keep_trial(lanes: Lanes, row: int, lane: int, is_kept: float) -> None:
     value = lanes.state[row, lane] = new if is_kept else old
     lanes.peak[row, lane] = max(lanes.peak[row, lane], abs(value))
     lanes.lowest[row, lane] = min(lanes.lowest[row, lane], value)
+
+
+@vectorised
+def _keep_lane(lanes: Lanes, lane: int) -> None:
+    for row in range(len(lanes.state)):
+        index = row * len(lanes.runs) + lane
+        value = lanes.state.flat[index] = lanes.trial.flat[index]
+        lanes.peak.flat[index] = max(lanes.peak.flat[index], abs(value))
+        lanes.lowest.flat[index] = min(lanes.lowest.flat[index], value)
 
 
 @vectorised
@@ -171,10 +186,9 @@ def _try_step(code: Code, request: Request, lanes: Lanes, past: Past, work: _Wor
         # With the width written out, a single run has no loops over lanes.
         if width == 1:
             _judge_errors(code.first_count, request, lanes, work, 1)
-            _fit_curves(code.dense_rows, lanes, work, 1)
         else:
             _judge_errors(code.first_count, request, lanes, work, width)
-            _fit_curves(code.dense_rows, lanes, work, width)
+        _fit_curves(code.dense_rows, lanes, work)
     for lane in range(width):
         # The power 3/16 stands in for 1/5, and 1/8 for 1/9: square roots are vector instructions, and pow is not.
         root = np.sqrt(np.sqrt(np.sqrt(np.sqrt(np.float32(min(work.ratio[lane], 1e10))))))
@@ -196,7 +210,8 @@ def _is_stiff(code: Code, request: Request, lanes: Lanes, work: _Work, lane: int
         return False
     slopes_apart, states_apart = 0.0, 0.0
     for row in range(rows):
-        size, index = request.atol + abs(lanes.trial[row, lane]), row * width + lane
+        floor = lanes.dormant[lane] if lanes.peak[row, lane] < lanes.dormant[lane] else request.atol
+        size, index = floor + abs(lanes.trial[row, lane]), row * width + lane
         slope = work.errors[row, lane] if code.step else work.slopes[6, index] - work.slopes[5, index]
         state = work.stage[row, lane] - (0.0 if code.step else lanes.trial[row, lane])
         slopes_apart += (slope / size) ** 2
@@ -388,8 +403,7 @@ def _integrate_explicitly(
         for place in range(special):
             lane = work.special[place]
             if lanes.runs[lane].draw >= 0 and _conclude_step(code, draws, request, lanes, past, work, outcome, lane):
-                for row in range(len(lanes.state)):
-                    _keep_trial(lanes, row, lane, 1.0)
+                _keep_lane(lanes, lane)
         rounds += 1
         looks_down = request.watches_troughs and (is_deep or rounds % _TROUGH_INTERVAL == 0)
         if is_plain and (looks_down or not code.step):

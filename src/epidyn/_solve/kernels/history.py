@@ -34,9 +34,10 @@ def _piece_value(past: Past, lane: int, piece: int, slot: int, time: float) -> f
 @inlined
 def recall(code: Code, draws: Draws, past: Past, run: Array, lane: int, slot: int, time: float) -> float:
     if time < 0.0:
-        past.clock[0] = time
-        start = draws.starts[run.draw]
-        invoke(code.history, past.clock, start, start, draws.constants[run.draw], start, past.state)
+        if past.clock[1] != run.draw + 1 or (code.timed_history and past.clock[0] != time):
+            past.clock[0], past.clock[1] = time, run.draw + 1
+            start = draws.starts[run.draw]
+            invoke(code.history, past.clock, start, start, draws.constants[run.draw], start, past.state, code.scratch)
         return past.state[code.past_rows[slot]]
     mask = past.spans.shape[1] - 1
     piece = min(max(past.cursors[lane, slot], run.oldest), run.newest)

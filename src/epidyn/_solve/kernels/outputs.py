@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from epidyn._solve.kernels.history import recall
-from epidyn._solve.kernels.marks import inlined, invoke, routine
+from epidyn._solve.kernels.marks import inlined, invoke, routine, vectorised
 from epidyn._solve.kernels.records import Array, Code, Draws, Lanes, Past
 
+_FEW_ROWS = 16
 _GOLDEN = 0.6180339887498949
 
 
@@ -17,14 +18,25 @@ def curve_value(lanes: Lanes, row: int, lane: int, fraction: float) -> float:
     return value
 
 
+@vectorised
+def _read_single_run(lanes: Lanes, fraction: float) -> None:
+    """Every row's value into `lanes.point`."""
+    rows = len(lanes.point)
+    for row in range(rows):
+        lanes.point[row] = lanes.curve.flat[(len(lanes.curve) - 1) * rows + row]
+    for power in range(len(lanes.curve) - 2, -1, -1):
+        for row in range(rows):
+            lanes.point[row] = lanes.point[row] * fraction + lanes.curve.flat[power * rows + row]
+
+
 @routine
 def evaluate_at_point(address: int, code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int, time: float) -> None:
     run = lanes.runs[lane]
     lanes.point_clock[0] = time
     for slot in range(len(code.past_rows)):
         lanes.point_past[slot] = recall(code, draws, past, run, lane, slot, time - draws.lags[run.draw, slot])
-    constants = draws.constants[run.draw]
-    invoke(address, lanes.point_clock, lanes.point, lanes.point_past, constants, constants, lanes.point_out)
+    own = draws.constants[run.draw]
+    invoke(address, lanes.point_clock, lanes.point, lanes.point_past, own, own, lanes.point_out, code.scratch)
 
 
 @routine
@@ -38,7 +50,10 @@ def evaluate_at_state(address: int, code: Code, draws: Draws, lanes: Lanes, past
 def _compute_outputs(
     code: Code, draws: Draws, lanes: Lanes, past: Past, lane: int, time: float, fraction: float
 ) -> None:
-    for dense in range(len(code.dense_rows)):
+    is_whole = len(code.dense_rows) == lanes.state.size and lanes.state.size > _FEW_ROWS
+    if is_whole:
+        _read_single_run(lanes, fraction)
+    for dense in range(0 if is_whole else len(code.dense_rows)):
         row = code.dense_rows[dense]
         lanes.point[row] = curve_value(lanes, row, lane, fraction)
     evaluate_at_point(code.outputs, code, draws, lanes, past, lane, time)

@@ -44,7 +44,7 @@ def pack(*records: Any) -> Packed:
     for record in records:
         starts.append(len(words))
         for value in record:
-            words += _words(value)
+            words += (value,) if type(value) is int else _words(value)
     table = np.array(words, np.int64)
     first = _address(table)
     return Packed([first + 8 * start for start in starts], table)
@@ -53,15 +53,13 @@ def pack(*records: Any) -> Packed:
 def _words(value: Any) -> Sequence[int]:
     if not isinstance(value, np.ndarray):
         return struct.unpack("q", struct.pack("d", value)) if isinstance(value, float) else (int(value),)
-    return (_address(value), *value.shape)
+    return (_address(value) if value.size else 0, *value.shape)
 
 
 def _address(array: Any) -> int:
     flags = array.flags
     if not flags.c_contiguous:
         raise ValueError("a kernel was given an array that is not contiguous")
-    if not array.size:
-        return 0
     # The first way is several times as quick, and a run has dozens of arrays.
     return ctypes.addressof(ctypes.c_char.from_buffer(array)) if flags.writeable else int(array.ctypes.data)
 

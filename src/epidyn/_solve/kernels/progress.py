@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epidyn._solve.kernels.history import hold_constant
-from epidyn._solve.kernels.marks import inlined, routine, steer
+from epidyn._solve.kernels.marks import inlined, routine, steer, vectorised
 from epidyn._solve.kernels.outputs import curve_value, evaluate_at_state, watch_peaks, write_outputs
 from epidyn._solve.kernels.records import (
     DEEP,
@@ -25,9 +25,6 @@ from epidyn._solve.kernels.records import (
     Request,
 )
 
-# A compartment that starts empty has no size to be relative to. It borrows this share of the smallest
-# starting value until it has grown past it.
-_DORMANT_SHARE = 1e-12
 _SHORTEST_RELATIVE_STEP = 2.0**-45
 # A value below zero is real once it is this many tolerances below.
 _REALLY_NEGATIVE = 10.0
@@ -56,7 +53,7 @@ def begin(draws: Draws, request: Request, lanes: Lanes, lane: int, draw: int) ->
         run.size = max(run.size, abs(value))
         if value != 0.0:
             smallest = min(smallest, abs(value))
-    lanes.dormant[lane] = _DORMANT_SHARE * smallest
+    lanes.dormant[lane] = request.dormant_share * smallest
     for row in range(lanes.constants.shape[0]):
         lanes.constants[row, lane] = draws.constants[draw, row]
 
@@ -193,6 +190,19 @@ def is_negative(lanes: Lanes, request: Request, row: int, lane: int) -> bool:
     return lanes.lowest[row, lane] < -_REALLY_NEGATIVE * (request.atol + request.rtol * size)
 
 
+@vectorised
+def _may_be_negative(lanes: Lanes) -> bool:
+    """A quick test of all rows and lanes at once."""
+    size, count, curve = lanes.state.size, 0, lanes.curve.flat
+    last = (len(lanes.curve) - 1) * size
+    for index in range(size):
+        lowest = curve[index] + min(curve[last + index], 0.0)
+        for power in range(1, 5):
+            lowest += min(curve[power * size + index], 0.0)
+        count += lowest < 0.0
+    return count > 0 or len(lanes.curve) > 6
+
+
 @routine
 def watch_signs(compartments: int, request: Request, lanes: Lanes, lane: int) -> None:
     """Look inside the step for values below zero, and note when each compartment first really went there."""
@@ -219,7 +229,7 @@ def read_step(
     code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, outcome: Outcome, lane: int
 ) -> None:
     """Take all that is wanted from a step that has been accepted."""
-    if request.time_negatives:
+    if request.time_negatives and _may_be_negative(lanes):
         watch_signs(code.compartments, request, lanes, lane)
     watch_peaks(code, draws, lanes, past, outcome.peaks, lane, 1.0)
     write_outputs(code, draws, request.times, lanes, past, outcome.values, lane, lanes.runs[lane].reach)

@@ -26,6 +26,8 @@ from epidyn._solve.kernels.records import (
 
 READINGS = 5
 _LEVEL, _GROSS, _DRIFT, _GROSS_DRIFT, _BEND = range(READINGS)
+# With more switches, as with one for each member of a group, the levels are read again only after each round.
+_FEW = 64
 _MOMENT = 16 * NUDGE
 # A switch that acts only on its level's second derivative makes a swing that quickens without end as it dies down.
 # The swing is followed until it is this many tolerances high, and from its next apex on the run slides.
@@ -139,7 +141,7 @@ def _choose(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past
 @routine
 def choose_sides(code: Code, draws: Draws, request: Request, lanes: Lanes, past: Past, watch: Watch) -> None:
     """One switch's choice may change another's, so they are gone through until none changes."""
-    lane = lanes.call[0]
+    lane, last, is_few = lanes.call[0], len(watch.roles) - 1, len(watch.roles) <= _FEW or watch.can_slide
     _read_levels(code, draws, lanes, past, watch)
     for _ in range(len(watch.roles) + 2):
         any_changed = False
@@ -151,7 +153,7 @@ def choose_sides(code: Code, draws: Draws, request: Request, lanes: Lanes, past:
                 return
             changed = side != lanes.constants[column, lane] or mode != lanes.constants[column + 1, lane]
             any_changed |= changed
-            if changed or was_tried:
+            if was_tried or (changed and is_few) or (any_changed and switch == last and not is_few):
                 _read_levels(code, draws, lanes, past, watch)
         if not any_changed:
             return
