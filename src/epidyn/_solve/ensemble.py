@@ -130,7 +130,7 @@ def simulate_many(
     >>> many.status
     ['ok', 'ok', 'ok']
     """
-    require_model(model, "simulate_many")
+    require_model(model, "simulate_many", at_any_size=True)
     columns, count = _columns(draws)
     times = output_times(model, until, every, at)
     names = model.names if keep is None else _distinct_names(keep)

@@ -11,12 +11,19 @@ from numpy.typing import ArrayLike
 
 from epidyn._errors import InputError, listing
 from epidyn._limits import check_limits
-from epidyn._model.model import Model, output_names, require_model, require_output
+from epidyn._model.expressions import symbol
+from epidyn._model.groups.indices import respelled
+from epidyn._model.groups.names import reported
+from epidyn._model.groups.overview import main_outputs
+from epidyn._model.groups.written import parts_of
+from epidyn._model.model import Model, output_names, per_model, require_model, require_output
 from epidyn._model.notices import model_notices
+from epidyn._model.statements import grouping_of
 from epidyn._results import Fixed, Notice, Result, View, frozen
 from epidyn._solve.failures import failure
 from epidyn._solve.kernels import records
-from epidyn._solve.problem import Array, Outputs, Problem
+from epidyn._solve.preparation import occasions
+from epidyn._solve.problem import MANY_ROWS, Array, Outputs, Problem
 from epidyn._solve.threads import map_on_threads
 from epidyn._solve.times import end_time, output_times
 
@@ -24,12 +31,13 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-DEFAULT_RTOL = 1e-10
+DEFAULT_RTOL, _RTOL_OF_MANY = 1e-10, 1e-8
 PROMISED_ERROR = 1e-6
 MOST_VALUES = 100_000_000
-_SMALL_MODEL, _BRIEF_STEPS = 24, 50_000
-_USUAL_EVENTS = 4096
-_DRAWN_POINTS, _FINER = 500, 16
+_SMALL_MODEL, _BRIEF_WORK = 200, 1_200_000
+"""In rows, and in rows times steps."""
+_USUAL_EVENTS, _ROWS_AT_ONCE = 4096, 256
+_DRAWN_POINTS, _FINER, _MOST_DRAWN_FINELY = 500, 16, 5000
 
 
 class Occurrence(NamedTuple):
@@ -66,7 +74,7 @@ class Simulation(Result):
         return simulation
 
     def __getitem__(self, name: str) -> Array:
-        require_output(self.model, name)
+        require_output(self.model, name := respelled(name))
         return self.values[name]
 
     def to_frame(self) -> pandas.DataFrame:
@@ -87,17 +95,19 @@ class Simulation(Result):
 
         return pandas.DataFrame(dict(self.values), index=pandas.Index(self.time, name="time"))
 
-    def plot(self, *names: str, together: bool = False, phase: bool = False) -> Figure:
+    def plot(self, *names: str, together: bool = False, phase: bool = False, by: str | None = None) -> Figure:
         """Draw the run, by default with each name in its own panel.
 
         Parameters
         ----------
         *names : str
-            What to draw. By default all.
+            What to draw. By default all, and with groups their totals.
         together : bool, optional
             Draws them in one panel.
         phase : bool, optional
             Draws two or three of them against each other.
+        by : str, optional
+            A group, whose members are then drawn apart: in small panels for one name, else as lines or heat maps.
 
         Returns
         -------
@@ -109,10 +119,13 @@ class Simulation(Result):
         >>> import epidyn
         >>> figure = epidyn.simulate(epidyn.load("sir")).plot("S", "I", together=True)
         """
+        from epidyn._present.figures import groups
         from epidyn._present.figures import trajectories as drawing
 
-        if phase:
-            figure: Figure = drawing.phase_plot(self, names)
+        if by is not None:
+            figure: Figure = groups.run_by_group(self, names, by)
+        elif phase:
+            figure = drawing.phase_plot(self, names)
         else:
             figure = drawing.together(self, names) if together else drawing.trajectories(self, names)
         return figure
@@ -164,13 +177,13 @@ def simulate(
     >>> run["I"].round(1).tolist()
     [1.0, 48.8, 297.3, 99.8]
     """
-    require_model(model, "simulate")
-    times, names = output_times(model, until, every, at), output_names(model)
-    if len(times) * len(names) > MOST_VALUES:
+    require_model(model, "simulate", at_any_size=True)
+    times, (outputs, rows) = output_times(model, until, every, at), _everything(model)
+    if len(times) * len(rows) > MOST_VALUES:
         raise InputError(f"That is more than {MOST_VALUES:,} values.", "Ask for fewer output times.")
 
     def solve(tolerance: float) -> records.Outcome:
-        problem = Problem(model, Outputs.named(model, names), times, rtol=tolerance, atol=atol, time_negatives=True)
+        problem = Problem(model, outputs, times, rtol=tolerance, atol=atol, time_negatives=True)
         outcome = _solve_interruptibly(problem, _USUAL_EVENTS if model.events else 0)
         if outcome.status[0] != records.DONE:
             raise failure(problem, outcome)
@@ -182,44 +195,61 @@ def simulate(
         notices += _inaccuracy_notices(error)
     else:
         outcome = solve(DEFAULT_RTOL if rtol is None else rtol)
-    values = Fixed(zip(names, map(frozen, outcome.values[:, 0]), strict=True))
+    series = frozen(outcome.values[:, 0])
+    values = Fixed((name, series[row]) for name, row in rows.items())
     notices += _negative_notices(model, outcome)
     if model.counts and at is None:
         notices += _short_interval_notices(times)
-    notices += _undefined_notices(values)
+    if not np.isfinite(series.sum()):
+        notices += _undefined_notices(values)
     return Simulation(model, frozen(times), values, tuple(notices), _occurrences(model, outcome))
+
+
+@per_model
+def _everything(model: Model) -> tuple[Outputs, dict[str, int]]:
+    """All that a run reports, and the place of each name among it. The compartments come first."""
+    names = output_names(model)
+    if not (grouping := grouping_of(model)):
+        return Outputs.named(model, names), {name: row for row, name in enumerate(names)}
+    families = [each.family for each in reported(grouping)]
+    totals = [family.name for family in families if family.groups]
+    computed = [*(name for family in families for name in family.member_names()), *totals]
+    places = {name: row for row, name in enumerate(computed)}
+    return Outputs((*families, *map(symbol, totals)), {}), {name: places[name] for name in names}
 
 
 def _solve_checked(model: Model, solve: Callable[[float], records.Outcome]) -> tuple[records.Outcome, float]:
     """A run with its error. The tolerance is tightened once if that is more than promised."""
-    outcome = solve(DEFAULT_RTOL)
-    error = _error(model, outcome, solve(100 * DEFAULT_RTOL))
+    rtol = _RTOL_OF_MANY if len(model.names) > MANY_ROWS else DEFAULT_RTOL
+    outcome = solve(rtol)
+    error = _error(model, outcome, solve(100 * rtol))
     if error > PROMISED_ERROR:
-        finer = solve(DEFAULT_RTOL / 100)
+        finer = solve(rtol / 100)
         return finer, _error(model, finer, outcome)
     return outcome, error
 
 
 def _solve_interruptibly(problem: Problem, log: int) -> records.Outcome:
     """Ctrl-C needs the run on another thread. That costs more than most runs, so a brief attempt comes first."""
-    if len(problem.model.names) <= _SMALL_MODEL:
+    if problem.program.rows <= _SMALL_MODEL:
         check_limits()
-        outcome = problem.with_step_limit(_BRIEF_STEPS).solve({}, 1, log=log)
+        outcome = problem.with_step_limit(_BRIEF_WORK // max(24, problem.program.rows)).solve({}, 1, log=log)
         if outcome.status[0] != records.TOO_MANY_STEPS:
             return outcome
     return map_on_threads(lambda _: problem.solve({}, 1, log=log), [None], 1, problem.cancel)[0]
 
 
 def _occurrences(model: Model, outcome: records.Outcome) -> tuple[Occurrence, ...]:
-    lines = [event.place.line if event.place else None for event in model.events]
+    lines = [event.place.line if event.place else None for event in occasions(model)]
     return tuple(Occurrence(time, lines[int(number)]) for time, number in outcome.log[: outcome.logged[0]].tolist())
 
 
 def _error(model: Model, fine: records.Outcome, rough: records.Outcome) -> float:
     """The finer run's error, taken as a tenth of its distance from a run at 100 times the tolerance."""
     count = len(model.names)
-    sizes = np.maximum(np.abs(fine.values[:count, 0]).max(axis=1), fine.peak[0])
-    distances = np.abs(fine.values[:count, 0] - rough.values[:count, 0]).max(axis=1)
+    blocks = [slice(first, min(first + _ROWS_AT_ONCE, count)) for first in range(0, count, _ROWS_AT_ONCE)]
+    sizes = np.maximum(np.concatenate([np.abs(fine.values[rows, 0]).max(axis=1) for rows in blocks]), fine.peak[0])
+    distances = np.concatenate([np.abs(fine.values[rows, 0] - rough.values[rows, 0]).max(axis=1) for rows in blocks])
     # A compartment that is nothing but rounding error has no accuracy to speak of.
     return float((distances / np.maximum(sizes, 1e-9 * sizes.max() + 1e-300)).max() / 10)
 
@@ -256,15 +286,24 @@ def _negative_notices(model: Model, outcome: records.Outcome) -> list[Notice]:
 def simulate_as_rates(model: Model, until: float | None = None) -> Simulation:
     """For drawing: each count as its rate, at as many times as the curves need to look true."""
     end = end_time(model, until)
-    fine = np.union1d(np.linspace(0, end, _DRAWN_POINTS * _FINER + 1), np.geomspace(1e-7 * end, end / 100, 15 * _FINER))
-    run = simulate(replace(model, definitions=(*model.definitions, *model.counts), counts=()), at=fine, rtol=1e-9)
+    finer = _FINER if len(output_names(model)) <= _MOST_DRAWN_FINELY else 1
+    fine = np.union1d(np.linspace(0, end, _DRAWN_POINTS * finer + 1), np.geomspace(1e-7 * end, end / 100, 15 * finer))
+    run = simulate(_with_counts_as_rates(model), at=fine, rtol=1e-9)
     kept = np.zeros(len(fine), bool)
-    kept[::_FINER] = kept[-1] = True
-    for spacing in (_FINER // 4, 1):
+    kept[::finer] = kept[-1] = True
+    for spacing in (finer // 4, 1) if finer > 1 else ():
         stray = np.zeros(len(fine), bool)
-        for series in run.values.values():
+        for series in map(run.values.__getitem__, main_outputs(run.model)):
             if np.isfinite(series).all():
                 stray |= np.abs(series - np.interp(fine, fine[kept], series[kept])) > 2e-3 * np.ptp(series) + 1e-300
         stretches = np.cumsum(kept)
         kept |= np.isin(stretches, stretches[stray]) & (np.arange(len(fine)) % spacing == 0)
     return replace(run, time=frozen(fine[kept]), values=Fixed((n, frozen(v[kept])) for n, v in run.values.items()))
+
+
+def _with_counts_as_rates(model: Model) -> Model:
+    if grouping := grouping_of(model):
+        return replace(
+            model, **parts_of(replace(grouping, quantities=(*grouping.quantities, *grouping.counts), counts=()))
+        )
+    return replace(model, definitions=(*model.definitions, *model.counts), counts=())

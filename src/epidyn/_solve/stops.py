@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from epidyn._model.statements import Event, Every, When
 from epidyn._solve.form.breaks import Break
 from epidyn._solve.form.program import Program
 from epidyn._solve.kernels.records import Array
-from epidyn._solve.scanning import Scan, require_room
+from epidyn._solve.member_scans import constants_of, scan_of
+from epidyn._solve.scanning import require_room
 
 # A jump in a derivative above the fifth does not disturb the methods.
 _DEEPEST_ECHO = 5
@@ -23,17 +24,18 @@ _SAME_TIME = 2.0**-48
 class BreakTimes:
     """When the functions of time break. What no `moving` constant touches is found once."""
 
-    def __init__(self, program: Program, moving: Collection[int], end: float) -> None:
+    def __init__(self, program: Program, moving: Sequence[int], end: float) -> None:
         tape, self._end = program.tape, end
-        loads = {tape.add("load", "constants", column) for column in moving} if program.breaks else set()
 
         def moves(each: Break) -> bool:
-            return bool(loads) and not loads.isdisjoint(tape.needed([each.position]))
+            read = constants_of(tape, [each]).values() if moving else ()
+            return any(np.isin(address.places(address.axes), moving).any() for address in read)
 
         changing = list(filter(moves, program.breaks))
-        self._fixed = Scan(tape, list(itertools.filterfalse(set(changing).__contains__, program.breaks)))
-        self._changing = Scan(tape, changing) if changing else None
-        self._of_history = Scan(tape, program.history_breaks) if program.history_breaks and program.lags else None
+        self._fixed = scan_of(tape, list(itertools.filterfalse(set(changing).__contains__, program.breaks)))
+        self._changing = scan_of(tape, changing) if changing else None
+        has_past_breaks = program.history_breaks and len(program.past_rows)
+        self._of_history = scan_of(tape, program.history_breaks) if has_past_breaks else None
         self.are_fixed = not (self._changing or (self._of_history and moving))
         self._found = None if program.breaks else np.empty((1, 0))
 
