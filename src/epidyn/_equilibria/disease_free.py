@@ -40,6 +40,15 @@ class DiseaseFree:
 
 def before_infection(infection: Infection) -> dict[str, Expr]:
     """The initial state with the infected, and those who have been, back among the susceptible they came from."""
+    start = dict(infection.field.initial)
+    for name, homes in homes_of(infection).items():
+        if start[name] != 0:
+            _send_home(infection.field, start, name, homes)
+    return start
+
+
+def homes_of(infection: Infection) -> dict[str, list[str]]:
+    """Each compartment that only infection fills, with the susceptible ones that its members came from."""
     field, moves = infection.field, _moves(infection)
     size = numbers(infection, field.initial)
     after = _touched(infection, moves)
@@ -47,12 +56,9 @@ def before_infection(infection: Infection) -> dict[str, Expr]:
     untouched = origins | {name for name in field.names if name not in after and size[name]}
     kept = reachable([gain for gain in infection.gains if gain.target not in infection.infected], untouched)
     moves.remove_edges_from(list(moves.in_edges(origins)))
-    start = dict(field.initial)
-    for name in field.names:
-        if name in after - kept and start[name] != 0:
-            homes = [other for other in field.names if other in origins and networkx.has_path(moves, other, name)]
-            _send_home(field, start, name, homes)
-    return start
+    sources = {origin: networkx.descendants(moves, origin) for origin in field.names if origin in origins}
+    filled = (name for name in field.names if name in after - kept)
+    return {name: [origin for origin, reached in sources.items() if name in reached | {origin}] for name in filled}
 
 
 def _moves(infection: Infection) -> networkx.DiGraph:

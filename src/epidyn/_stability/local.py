@@ -147,7 +147,7 @@ def _on_one_piece(field: Field, state: State, names: Sequence[str], neutral: int
     judged = [_judge(block, [replace(block, system=near.part(at)) for near in neighbours]) for at, block in blocks]
     verdict, delayed = LocalVerdict.of_whole(verdict for verdict, _ in judged), system.longest_lag > 0
     roots = _rightmost_first([found for _, found in judged], delayed)
-    reason = _reason(verdict, delayed, system.order)
+    reason = reason_for(verdict, delayed, system.order)
     return Stability(verdict, reason, tuple(roots), tuple(block for _, block in blocks), system)
 
 
@@ -206,7 +206,7 @@ def _verdict_with_lags(block: Block, neighbours: list[Block], roots: Array) -> L
     return LocalVerdict.from_count(block.unstable_roots())
 
 
-def _reason(verdict: LocalVerdict, delayed: bool, order: float) -> str:
+def reason_for(verdict: LocalVerdict, delayed: bool, order: float) -> str:
     if order < 1 and not delayed:
         sector = f"the sector |arg λ| ≤ {order:g}·π/2"
         return {
