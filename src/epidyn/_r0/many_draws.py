@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -15,11 +16,16 @@ from epidyn._errors import InputError
 from epidyn._infection.inference import find_infection
 from epidyn._model.evaluation import Array, Evaluator
 from epidyn._model.expressions import Expr, names_in, substituter, symbol
+from epidyn._model.groups.written import is_large
 from epidyn._model.model import Model
+from epidyn._model.statements import grouping_of
 from epidyn._progress import progress
+from epidyn._r0.grouped import GroupedR0, is_for_numbers
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
-from epidyn._r0.number import reproduction_number, state_in_parameters
+from epidyn._r0.number import ReproductionNumber, reproduction_number, state_in_parameters
+from epidyn._sparse.bordered import OutOfReach
 
+_OTHER_MEASURE = "Use another measure, such as peak:X."
 _SPOT_CHECKS = 3
 _MOST_RETRIED = 100
 _BLOCK_ENTRIES = 4_000_000
@@ -28,10 +34,60 @@ _BLOCK_ENTRIES = 4_000_000
 def r0_at(model: Model, values: Mapping[str, float], time: float = 0.0) -> float:
     """From scratch, for one set of values. NaN where there is none."""
     with contextlib.suppress(InputError, NoReproductionNumber):
+        if found := _in_numbers(model.with_values(values), time):
+            return math.nan if found.infection.outline.obstacle else found.generations.value
         infection = find_infection(Field(model.with_values(values), time))
         if not infection.obstacle:
             return next_generation(infection, find_disease_free(infection).state).value
     return math.nan
+
+
+def _in_numbers(model: Model, time: float) -> GroupedR0 | None:
+    """None where it is for the model written out to answer."""
+    if not is_for_numbers(model):
+        return None
+    try:
+        found = GroupedR0(model, time)
+        if not found.infection.outline.obstacle:
+            _ = found.generations
+    except (OutOfReach, np.linalg.LinAlgError) as reason:
+        if (grouping := grouping_of(model)) and is_large(grouping):
+            raise InputError(f"The sparse methods find no R0: {reason}.", _OTHER_MEASURE) from None
+        return None
+    return found
+
+
+class NumericalR0:
+    """For a grouped model: each draw's own next-generation matrix."""
+
+    is_fast = False
+
+    def __init__(self, found: GroupedR0) -> None:
+        if obstacle := found.infection.outline.obstacle:
+            raise InputError(f"The model has no R0: there is no disease-free state: {obstacle}.", _OTHER_MEASURE)
+        self._found = found
+
+    @cached_property
+    def number(self) -> ReproductionNumber:
+        return self._found.number()
+
+    def __call__(self, columns: Mapping[str, Array]) -> Array:
+        return _one_by_one(self._found.with_values, columns)
+
+
+def r0_function(model: Model, centre: Mapping[str, float]) -> R0Function | NumericalR0:
+    """`centre` is a typical draw."""
+    found = _in_numbers(model.with_values(centre), 0.0) if is_for_numbers(model) else None
+    return NumericalR0(found) if found else R0Function(model, centre)
+
+
+def _one_by_one(r0: Callable[[Mapping[str, float]], float], columns: Mapping[str, Array]) -> Array:
+    found = np.empty(len(next(iter(columns.values()))))
+    with progress(len(found)) as advance:
+        for row in range(len(found)):
+            found[row] = r0({name: float(column[row]) for name, column in columns.items()})
+            advance(row + 1)
+    return found
 
 
 class R0Function:
@@ -44,7 +100,7 @@ class R0Function:
         formulas = state_formulas(infection, main.balance, main.state) if main and main.balance else None
         self.number = reproduction_number(infection, main, formulas)
         if self.number.value is None:
-            raise InputError(f"The model has no R0: {self.number.reason}.", "Use another measure, such as peak:X.")
+            raise InputError(f"The model has no R0: {self.number.reason}.", _OTHER_MEASURE)
         self.field, self.disease_free = infection.field, main
         self._values = infection.field.values
         self._state = state_in_parameters(main, formulas)
@@ -91,12 +147,7 @@ class R0Function:
                 for row in np.flatnonzero(~np.isfinite(found))[:_MOST_RETRIED].tolist():
                     found[row] = from_scratch(row)
                 return found
-        found = np.empty(count)
-        with progress(count) as advance:
-            for row in range(count):
-                found[row] = from_scratch(row)
-                advance(row + 1)
-        return found
+        return _one_by_one(self.from_scratch, columns)
 
     def _from_formulas(self, columns: Mapping[str, Array]) -> Array:
         count = len(next(iter(columns.values())))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -31,6 +32,9 @@ from epidyn._r0.next_generation import (
 )
 from epidyn._r0.parts import Combination, Part, PartFinder
 from epidyn._results import Fixed
+
+if TYPE_CHECKING:
+    from epidyn._sparse.by_group import GroupMatrix
 
 _MOST_PARTS = 12
 
@@ -65,6 +69,7 @@ class ReproductionNumber:
     named_parts: tuple[Part, ...] = field(default=(), repr=False)
     combination: Combination = field(default=Combination.LARGEST, repr=False)
     other_splits: tuple[OtherSplit, ...] = field(default=(), repr=False)
+    by_group: tuple[GroupMatrix, ...] = field(default=(), repr=False, compare=False)
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
