@@ -2,119 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
-import sympy
-
-from epidyn._analysis import notices
+from epidyn._analysis import by_groups, notices
+from epidyn._analysis.results import Analysis, Equilibrium
 from epidyn._analysis.without_lags import lag_free_factors
 from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
-from epidyn._dynamics.region import Region, region_of
+from epidyn._dynamics.region import region_of
 from epidyn._equilibria.disease_free import find_disease_free
 from epidyn._equilibria.formulas import Formulas, state_formulas
-from epidyn._equilibria.search import EquilibriumKind, SteadyState, find_equilibria, local_stability
+from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
-from epidyn._model.expressions import Expr
 from epidyn._model.model import Model, require_model
-from epidyn._r0.number import ReproductionNumber, reproduction_number
-from epidyn._results import Fixed, Notice, Result, View
+from epidyn._r0.grouped import is_for_numbers
+from epidyn._r0.number import reproduction_number
+from epidyn._results import Fixed, Notice
 from epidyn._stability.characteristic_formula import characteristic_formula, symbolic_jacobian
-from epidyn._stability.critical_lags import LagEffect
 from epidyn._stability.critical_order import critical_order
-from epidyn._stability.hurwitz import Factor
 from epidyn._stability.local import LocalVerdict, Stability
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Formulas and critical lags take time, so a model with very many equilibria gets them for the first few.
 _MOST_IN_DETAIL = 8
-
-
-@dataclass(frozen=True)
-class Equilibrium:
-    kind: EquilibriumKind
-    state: Mapping[str, float]
-    stability: LocalVerdict
-    reason: str
-    roots: tuple[complex, ...]
-    """Rightmost first, without the zeros that belong to conserved totals."""
-    exact: bool
-    """Whether it was found by exact elimination rather than by a numerical search."""
-    conserved: int = field(repr=False)
-    """The number of conserved totals, within which stability is judged."""
-    formulas: Mapping[str, Expr] = field(repr=False)
-    """Each compartment in terms of the parameters and `unknown`."""
-    unknown: str | None = field(repr=False)
-    polynomial: tuple[Expr, ...] = field(repr=False)
-    """The coefficients, highest power first, of the polynomial of which `unknown` is a root."""
-    variables: tuple[str, ...] = field(repr=False)
-    """The Jacobian's rows and columns: the compartments on which some rate depends."""
-    jacobian: tuple[tuple[float, ...], ...] = field(repr=False)
-    jacobian_formula: sympy.ImmutableMatrix | None = field(repr=False)
-    characteristic_formula: tuple[Expr, ...] | None = field(repr=False)
-    """The factors of the characteristic equation's left side."""
-    factors: tuple[Factor, ...] = field(repr=False)
-    """The characteristic polynomial of the Jacobian, in numbers, with Routh–Hurwitz determinants."""
-    lags: tuple[LagEffect, ...] = field(repr=False)
-    critical_order: float | None = field(repr=False)
-    """For a Caputo model: stable at the orders below this. 1 or more means at all, and 0 at none. None if
-    the order also enters the rates."""
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Analysis(Result):
-    """The result of `analyze`.
-
-    Attributes
-    ----------
-    time : float
-        The time at which the rates were taken.
-    infected : tuple of str
-        The infected compartments.
-    r0 : ReproductionNumber
-        Its `value`, its `expression` in SymPy and its `elasticities`. The value is None if the model has no R0, and the
-        expression if no closed form was found. Its `named_parts` are the strains or routes, and its `other_splits` the
-        numbers that other choices of the new infections give.
-    equilibria : tuple of Equilibrium
-        Each with its `kind`, `state`, `stability`, the `reason` for that, and its `roots`.
-    equilibria_complete : bool
-        Whether it is sure that there are no others in the model's region.
-    warnings : tuple of Notice
-        Each with a `code` and a `message`.
-    """
-
-    model: Model
-    time: float
-    infected: tuple[str, ...]
-    r0: ReproductionNumber
-    equilibria: tuple[Equilibrium, ...]
-    equilibria_complete: bool
-    warnings: tuple[Notice, ...]
-    region: Region = field(default_factory=Region)
-    stages: tuple[str, ...] = ()
-
-    @staticmethod
-    def _view() -> View:
-        from epidyn._present.views import analysis
-
-        return analysis
-
-    def plot(self) -> Figure:
-        """Draw the roots at each equilibrium, and the elasticities of R0.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure, to show in a notebook or to save with `savefig`.
-        """
-        from epidyn._present.figures.analysis import overview
-
-        return overview(self)
 
 
 def analyze(model: Model, *, at: float = 0.0) -> Analysis:
@@ -130,7 +38,8 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     Returns
     -------
     Analysis
-        R0 and the equilibria, with formulas where those were found.
+        R0 and the equilibria, with formulas where those were found. A grouped model of more than 12 compartments gets
+        numbers alone.
 
     Examples
     --------
@@ -141,7 +50,12 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     >>> analysis.r0.expression
     beta/gamma
     """
-    require_model(model, "analyze")
+    require_model(model, "analyze", at_any_size=True)
+    return (by_groups.in_numbers(model, at) if is_for_numbers(model) else None) or in_symbols(model, at)
+
+
+def in_symbols(model: Model, at: float = 0.0) -> Analysis:
+    """Of the model written out, with every formula that can be found."""
     infection = find_infection(Field(model, at))
     disease_free = None if infection.obstacle else find_disease_free(infection)
     steady_states, doubts = find_equilibria(infection, disease_free)
@@ -166,7 +80,7 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
         model,
         float(at),
         infection.infected,
-        r0,
+        by_groups.with_matrices(model, at, r0),
         tuple(equilibria),
         not doubts,
         tuple(warnings),

@@ -25,7 +25,27 @@ from epidyn._results import Notice
 _FAR, _VERY_FAR = 1.5, 10
 
 
+CONTINUUM = Notice(
+    "continuum",
+    "The disease-free states form a continuum. The one shown keeps the initial total, "
+    "with those who have been infected returned to the susceptible.",
+)
+UNSTABLE_WITHOUT_INFECTION = Notice(
+    "unstable-without-infection",
+    "The disease-free state is unstable even without infection, so R0 need not decide invasion.",
+)
+
+
 def infection_notices(infection: Infection) -> Iterator[Notice]:
+    yield from choice_notices(infection)
+    yield from _stage_notices(infection)
+    field = infection.field
+    if not region_of(field).holds(field.values | numbers(infection, field.initial)):
+        yield Notice("outside-region", "The initial state is outside the model's region.")
+
+
+def choice_notices(infection: Infection) -> Iterator[Notice]:
+    """On what was taken for the infection."""
     field = infection.field
     if len(infection.groups) > 1 and not field.model.infected:
         yield Notice(
@@ -46,10 +66,6 @@ def infection_notices(infection: Infection) -> Iterator[Notice]:
             f"No contact with a susceptible class was found. {_listed(field, infection.groups)} is taken for the "
             "infection since it breeds, and its breeding for the new infections. An 'infected:' line overrides that.",
         )
-    yield from _stage_notices(infection)
-    start = field.values | numbers(infection, field.initial)
-    if not region_of(field).holds(start):
-        yield Notice("outside-region", "The initial state is outside the model's region.")
 
 
 def _listed(field: Field, groups: Iterable[Group]) -> str:
@@ -102,39 +118,41 @@ def _drained(infection: Infection, disease_free: DiseaseFree) -> list[str]:
 def _far_start(infection: Infection, disease_free: DiseaseFree, r0: float) -> Iterator[Notice]:
     with contextlib.suppress(NoReproductionNumber):
         early = next_generation(infection, numbers(infection, disease_free.start)).value
-        low, high = sorted((early, r0))
-        if high > low * (_FAR if low < 1 < high else _VERY_FAR):
-            yield Notice(
-                "far-from-disease-free",
-                f"The run starts far from the disease-free state at which R0 = {r0:.6g} is taken. At the initial "
-                f"state, before anyone is infected, the reproduction number is {early:.6g}.",
-            )
+        yield from far_start_notices(early, r0)
+
+
+def far_start_notices(early: float, r0: float) -> Iterator[Notice]:
+    low, high = sorted((early, r0))
+    if high > low * (_FAR if low < 1 < high else _VERY_FAR):
+        yield Notice(
+            "far-from-disease-free",
+            f"The run starts far from the disease-free state at which R0 = {r0:.6g} is taken. At the initial "
+            f"state, before anyone is infected, the reproduction number is {early:.6g}.",
+        )
+
+
+def never_at_rest(is_sure: bool) -> Notice:
+    return Notice(
+        "no-disease-free-equilibrium",
+        f"Without infection the population {'does not' if is_sure else 'was not found to'} come to rest. "
+        "R0 is taken at the initial state, with the infected returned to the susceptible.",
+    )
 
 
 def disease_free_notices(infection: Infection, disease_free: DiseaseFree) -> Iterator[Notice]:
     field, balance = infection.field, disease_free.balance
     if balance is None:
-        verb = "was not found to" if disease_free.found.doubt else "does not"
-        yield Notice(
-            "no-disease-free-equilibrium",
-            f"Without infection the population {verb} come to rest. "
-            "R0 is taken at the initial state, with the infected returned to the susceptible.",
-        )
+        yield never_at_rest(is_sure=not disease_free.found.doubt)
         return
     if balance.laws:
-        yield Notice(
-            "continuum",
-            "The disease-free states form a continuum. The one shown keeps the initial total, "
-            "with those who have been infected returned to the susceptible.",
-        )
+        yield CONTINUUM
     for law in balance.laws:
         if not holds_for_all_values(field, law, balance.rates):
             total = notation_for(field.model)(law.total)
             message = f"Without infection {total} is constant only at these very values, and the formulas assume that."
             yield Notice("balanced-values", message)
     if not disease_free.attracts:
-        message = "The disease-free state is unstable even without infection, so R0 need not decide invasion."
-        yield Notice("unstable-without-infection", message)
+        yield UNSTABLE_WITHOUT_INFECTION
     start = numbers(infection, disease_free.start)
     if drained := _drained(infection, disease_free):
         with contextlib.suppress(NoReproductionNumber):
@@ -145,12 +163,16 @@ def disease_free_notices(infection: Infection, disease_free: DiseaseFree) -> Ite
             )
 
 
-def equilibrium_notices(field: Field, steady_states: list[SteadyState], doubts: list[str]) -> Iterator[Notice]:
-    if growing := [name for name in field.names if any(name not in steady.state for steady in steady_states)]:
+def running_total_notices(growing: list[str]) -> Iterator[Notice]:
+    if growing:
         message = (
             f"No rate depends on {listing(growing)}. A running total is left out of a state in which it still grows."
         )
         yield Notice("running-total", message)
+
+
+def equilibrium_notices(field: Field, steady_states: list[SteadyState], doubts: list[str]) -> Iterator[Notice]:
+    yield from running_total_notices([n for n in field.names if any(n not in each.state for each in steady_states)])
     if doubts:
         opening = "Some equilibria were found numerically, and there may be more"
         if all(steady.exact for steady in steady_states):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epidyn._analysis.analyze import analyze
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import event_notices
 from epidyn._equilibria.disease_free import find_disease_free
@@ -17,9 +19,15 @@ from epidyn._errors import InputError, listing, suggestion
 from epidyn._infection.inference import find_infection
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import initial_name
+from epidyn._model.groups.names import members_named
+from epidyn._model.groups.outline import outline_of
+from epidyn._model.groups.overview import main_compartments
 from epidyn._model.model import Model, require_model
+from epidyn._model.statements import grouping_of
+from epidyn._r0.grouped import GroupedR0, is_for_numbers
 from epidyn._results import Fixed, Notice, Result, View
 from epidyn._solve.times import end_time
+from epidyn._sparse.bordered import OutOfReach
 from epidyn._stability.local import LocalVerdict, Stability
 
 if TYPE_CHECKING:
@@ -105,6 +113,9 @@ def portrait(
     require_model(model, "portrait")
     if not 1 <= starts <= MOST_STARTS:
         raise InputError(f"The number of starts is {starts}.", f"Use 1 to {MOST_STARTS}.")
+    if is_for_numbers(model):
+        with contextlib.suppress(OutOfReach):
+            return _of_totals(model, axes, starts, seed, until)
     field = Field(model)
     usual, judged = _axes_and_equilibria(field)
     names = _checked_axes(model, usual if axes is None else list(axes))
@@ -118,6 +129,32 @@ def portrait(
     shown = tuple((Fixed(state), stability.verdict) for state, stability in judged if state.keys() >= set(names))
     warnings = (*many.warnings, *(_equilibrium_notices(model) if shown else ()))
     return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, warnings)
+
+
+def _of_totals(model: Model, axes: Sequence[str] | None, starts: int, seed: int, until: float | None) -> Portrait:
+    """For a grouped model. Each start moves the same shares of every member's susceptible to the other families."""
+    from epidyn._solve.ensemble import simulate_many
+
+    found = GroupedR0(model)
+    outline, homes = found.infection.outline, found.infection.homes
+    usual = list(dict.fromkeys([*outline.donors[:1], *outline.infectious[-1:], *main_compartments(model)]))[:2]
+    names = _checked_axes(model, usual if axes is None else list(axes))
+    shares = np.random.default_rng(seed).dirichlet(np.ones(len(homes) + 1), starts)
+    states = [found.infection.scattered(found.uninfected.state, dict(zip(homes, e, strict=False))) for e in shares]
+    begins = dict(zip(map(initial_name, model.names), np.transpose(states), strict=True))
+    many = simulate_many(
+        model, begins, at=end_time(model, until) * np.linspace(0, 1, _POINTS) ** 3, keep=names, rtol=1e-7
+    )
+    rests = ((_totals(model, each.state, names), each.stability) for each in analyze(model).equilibria)
+    shown = tuple((state, verdict) for state, verdict in rests if np.isfinite(list(state.values())).all())
+    warnings = (*many.warnings, *(_equilibrium_notices(outline_of(model)) if shown else ()))
+    return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, warnings)
+
+
+def _totals(model: Model, state: Mapping[str, float], names: Sequence[str]) -> Fixed:
+    grouping = grouping_of(model)
+    assert grouping is not None
+    return Fixed((name, sum(state.get(each, np.nan) for each in members_named(grouping, name))) for name in names)
 
 
 def _equilibrium_notices(model: Model) -> Iterator[Notice]:
@@ -147,7 +184,7 @@ def _time_to_arrive(field: Field, stabilities: list[Stability]) -> float | None:
 
 def _checked_axes(model: Model, names: list[str]) -> list[str]:
     for name in names:
-        if name not in model.names:
+        if name not in model.names and not (is_for_numbers(model) and name in main_compartments(model)):
             raise InputError(
                 f"'{name}' is not a compartment.",
                 suggestion(name, model.names, f"The model has {listing(model.names)}."),
