@@ -13,7 +13,7 @@ from epidyn._fitting.estimation import Optimum
 from epidyn._fitting.identifiability import tangles
 from epidyn._fitting.likelihood import Likelihood
 from epidyn._model.evaluation import Array
-from epidyn._r0.many_draws import R0Function, r0_at
+from epidyn._r0.many_draws import r0_at, r0_function
 from epidyn._results import Fixed, Notice, frozen
 
 # An interval that runs into a bound says little once it spans this ratio, or this share of the range.
@@ -104,7 +104,7 @@ def r0_estimate(
     """By the delta method along the directions that the data settle well, widened to every plausible fit met."""
     model, scales = likelihood.model, likelihood.scales
     try:
-        r0 = R0Function(model, {name: estimate.value for name, estimate in estimates.items()})
+        r0 = r0_function(model, {name: estimate.value for name, estimate in estimates.items()})
     except InputError:
         return None
     variances, directions = np.linalg.eigh(optimum.covariance)

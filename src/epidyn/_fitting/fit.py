@@ -23,7 +23,7 @@ from epidyn._fitting.scales import scales_for
 from epidyn._language.rewriting import save_model
 from epidyn._model.evaluation import Array
 from epidyn._model.groups.names import members_named
-from epidyn._model.model import Model, files_of, require_model
+from epidyn._model.model import Model, files_of, input_values, require_model
 from epidyn._model.notices import model_notices
 from epidyn._model.ranges import ranged_names, with_order_parameter, without_order_parameter
 from epidyn._model.statements import grouping_of
@@ -214,7 +214,7 @@ def fit(
     >>> round(found.estimates["beta"].value, 2)
     0.3
     """
-    require_model(model, "fit")
+    require_model(model, "fit", at_any_size=True)
     _check_options(noise, forecast, starts)
     wanted, notices = _free(model, free)
     if grouping := grouping_of(model):
@@ -226,7 +226,7 @@ def fit(
     used = whole if holdout is None else _before(matched, whole, holdout)
     _require_enough(used, len(names))
     likelihood, workers = Likelihood(matched.model, used, scales, noise), Workers(threads, scheduler)
-    given = np.array([ordered.equations.constant_values()[name] for name in names])
+    given = np.array([input_values(ordered)[name] for name in names])
     count = starts or min(16 + 12 * len(names), 128) // (4 if likelihood.is_costly else 1)
     optimum = estimate(likelihood, scales.units(given), count, seed, workers, 0.3 if profile else 0.8)
     values = scales.values(optimum.units)

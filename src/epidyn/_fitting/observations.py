@@ -18,6 +18,7 @@ from epidyn._language.headers import by_member
 from epidyn._language.reader import depends_on_start
 from epidyn._model.evaluation import Array
 from epidyn._model.groups.indices import respelled
+from epidyn._model.groups.overview import is_count
 from epidyn._model.model import DAYS_PER_UNIT, Model, data_path, output_names, require_output
 from epidyn._model.statements import Observation, grouping_of
 from epidyn._results import Notice
@@ -134,7 +135,7 @@ def match(
     model, origin = _with_origin(model, table, start)
     values = {name: np.array(table[column]) for name, column in columns.items()}
     # What is counted in a week or a month has happened only by its end.
-    counted = any(c.name in values for c in model.counts) or any(map(is_running_total, values.values()))
+    counted = any(is_count(model, name) for name in values) or any(map(is_running_total, values.values()))
     period = table._period if counted else None
     matched = Matched(model, table, columns, Observations(table.time, {}, 0.0), origin, list(table.warnings), period)
     rows = _from_the_start(matched, *_in_model_time(matched, values))
@@ -184,7 +185,7 @@ def _from_the_start(matched: Matched, time: Array, values: dict[str, Array], pre
 
 def _drop_early_counts(matched: Matched, rows: Observations) -> None:
     """The model cannot count what happened before its start."""
-    counts = [c.name for c in matched.model.counts if c.name in rows.values and np.isfinite(rows.values[c.name][0])]
+    counts = [name for name, each in rows.values.items() if is_count(matched.model, name) and np.isfinite(each[0])]
     # A month is not always the same length, so a first interval may overhang the start a little.
     overhangs = rows.opening < -0.1 * (rows.time[0] - rows.opening) or rows.time[0] == 0
     if counts and overhangs:

@@ -12,7 +12,7 @@ import numpy as np
 from epidyn._errors import InputError
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import names_in
-from epidyn._model.model import Model, require_input
+from epidyn._model.model import Model, input_values, require_input
 from epidyn._model.ranges import as_range, fractions, stated_range
 
 DEFAULT_FACTOR = 100.0
@@ -43,7 +43,7 @@ class Scales:
 
 
 def scales_for(model: Model, free: Mapping[str, Any]) -> Scales:
-    values, rows = model.equations.constant_values(), []
+    values, rows = input_values(model), []
     for name, given in free.items():
         require_input(model, name)
         low, high = (

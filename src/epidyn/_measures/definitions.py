@@ -13,9 +13,15 @@ from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
-from epidyn._model.groups.indices import respelled
+from epidyn._model.groups.expansion import expansion_of
+from epidyn._model.groups.indices import Family, Sum, respelled, split_member
+from epidyn._model.groups.outline import outline_of
+from epidyn._model.groups.overview import is_count, main_compartments, main_counts
 from epidyn._model.model import Model, require_output
+from epidyn._model.statements import grouping_of
 from epidyn._model.transfers import Transfer
+from epidyn._r0.grouped import GroupedR0, is_for_numbers
+from epidyn._sparse.bordered import OutOfReach
 
 KINDS = ("peak", "peak-time", "final", "total")
 INFECTIONS = "new-infections"
@@ -52,24 +58,51 @@ def _read(model: Model, text: str) -> Measure:
 
 def infection_of(model: Model) -> Infection | None:
     with contextlib.suppress(InputError):
-        return find_infection(Field(model))
+        return find_infection(Field(outline_of(model) if is_for_numbers(model) else model))
     return None
 
 
 def usual_measures(model: Model, with_total: bool = False) -> tuple[Measure, ...]:
     infection = infection_of(model)
     if infection is None:
-        return tuple(Measure("final", name) for name in model.names[:4])
-    watched = next((o.name for o in model.observations), (infection.infectious or infection.infected)[-1])
-    more = [Measure("peak-time", watched), Measure("total", model.counts[0].name if model.counts else INFECTIONS)]
+        return tuple(Measure("final", name) for name in main_compartments(model)[:4])
+    watched = next(
+        (o.name for o in model.observations), split_member((infection.infectious or infection.infected)[-1])[0]
+    )
+    more = [Measure("peak-time", watched), Measure("total", next(iter(main_counts(model)), INFECTIONS))]
     return (*([R0] if not infection.obstacle else []), Measure("peak", watched), *more * with_total)
 
 
 def quantity(model: Model, name: str) -> Expr:
     """What is measured over time. For a count it is the rate, so that its total is the number counted."""
     if name == INFECTIONS:
-        return _new_infections(model)
+        return _new_infections_in_groups(model) if is_for_numbers(model) else _new_infections(model)
+    if (grouping := grouping_of(model)) and is_count(model, name):
+        (count,), member = (
+            (each for each in grouping.counts if each.name == split_member(name)[0]),
+            grouping.member(name),
+        )
+        rate = expansion_of(grouping).chosen(
+            count, list(map(sympy.Integer, member[1])) if member else count.family.indices
+        )
+        return rate if member else _over_all(rate, count.family)
+    if grouping:
+        return symbol(name)
     return next((count.expression for count in model.counts if count.name == name), symbol(name))
+
+
+def _over_all(value: Expr, family: Family) -> Expr:
+    return Sum(value, True, *family.indices) if family.groups else value
+
+
+def _new_infections_in_groups(model: Model) -> Expr:
+    try:
+        infection = GroupedR0(model).infection
+        return sympy.Add(
+            *(_over_all(new, infection.field.families[name]) for name, (new, _) in infection.terms.items())
+        )
+    except OutOfReach:
+        return _new_infections(model)
 
 
 def _new_infections(model: Model) -> Expr:

@@ -14,9 +14,11 @@ from epidyn._errors import InputError, listing
 from epidyn._measures.definitions import INFECTIONS, R0, Measure, quantity
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
-from epidyn._model.model import Model
+from epidyn._model.groups.outline import outline_of
+from epidyn._model.groups.overview import is_count
+from epidyn._model.model import Model, input_values
 from epidyn._model.notices import model_notices, order_value
-from epidyn._r0.many_draws import R0Function
+from epidyn._r0.many_draws import NumericalR0, R0Function, r0_function
 from epidyn._results import Notice
 from epidyn._solve.failures import STATUS_NAMES
 from epidyn._solve.kernels import records
@@ -92,8 +94,8 @@ class MeasureJob:
             for name, count in zip(self._names("peak", "peak-time"), still_rising.tolist(), strict=True)
             if count
         ]
-        flows = {INFECTIONS, *(count.name for count in self.model.counts)}
-        if self.model.order is not None and (totals := [name for name in self._names("total") if name in flows]):
+        totals = [name for name in self._names("total") if name == INFECTIONS or is_count(self.model, name)]
+        if self.model.order is not None and totals:
             message = (
                 f"Under a Caputo derivative the total of {listing(totals)} is not the number that has moved. "
                 "For that, compare final values."
@@ -121,6 +123,7 @@ class Measured:
 
 
 def time_notices(*models: Model) -> list[Notice]:
+    models = tuple(map(outline_of, models))
     timed = any(model.equations.is_timed for model in models)
     changing = [Notice("time-dependent", "The rates change with time. R0 is for the rates as they are at t = 0.")]
     return changing * timed + list(dict.fromkeys(notice for model in models for notice in event_notices(model)))
@@ -157,7 +160,7 @@ def measure_draws(
     )
     warnings = model_notices(model, job.until if job.measures else None)
     if R0 in measures:
-        values[R0] = _r0_function(model, columns)(columns)
+        values[R0] = _r0_at_the_centre(model, columns)(columns)
         warnings += time_notices(model)
     if job.measures:
         solved = _solve_in_parts(job, columns, count, workers)
@@ -173,7 +176,7 @@ def measure_draws(
 def _solve_in_parts(job: MeasureJob, columns: Mapping[str, Array], count: int, workers: Workers) -> Batch:
     """Parts are sized by the work in them, so that the progress bar moves and Ctrl-C is felt."""
     model = job.model
-    is_light = job.problem.program.system.compartments <= 24 and not model.equations.lags and model.order is None
+    is_light = len(model.names) <= 24 and not len(job.problem.program.past_rows) and model.order is None
     size = int(np.clip(count // 16, 8 * LANES, 4096) if is_light else np.clip(count // 64, LANES, 128))
     parts = [{name: column[k : k + size] for name, column in columns.items()} for k in range(0, count, size)]
     values, codes, negatives, still_rising = zip(*workers.map(job, parts), strict=True)
@@ -196,13 +199,13 @@ def _failure_notices(codes: Array) -> list[Notice]:
     return [Notice("failed-draws", f"{len(failures):,} of {len(codes):,} draws failed: {shares}.")]
 
 
-def _r0_function(model: Model, columns: Mapping[str, Array]) -> R0Function:
+def _r0_at_the_centre(model: Model, columns: Mapping[str, Array]) -> R0Function | NumericalR0:
     """Derived at a typical draw, off round numbers where the model may be degenerate; else at its own values."""
     middle = {
         name: float(0.53 * np.median(column[:: 1 + len(column) // 1000]) + 0.47 * column.mean())
         for name, column in columns.items()
     }
     try:
-        return R0Function(model, middle)
+        return r0_function(model, middle)
     except InputError:
-        return R0Function(model, {name: model.equations.constant_values()[name] for name in columns})
+        return r0_function(model, {name: input_values(model)[name] for name in columns})

@@ -14,13 +14,13 @@ from epidyn._errors import ComputationError, InputError
 from epidyn._language.changes import changed
 from epidyn._measures.definitions import R0, Measure, infection_of, read_measures, usual_measures
 from epidyn._measures.of_draws import MeasureJob, time_notices
-from epidyn._model.evaluation import Evaluator
 from epidyn._model.model import Model, require_input, require_model
-from epidyn._model.notices import order_value
+from epidyn._model.notices import least_value, order_value
 from epidyn._model.ranges import as_values, with_order_parameter
-from epidyn._model.statements import Every, When
+from epidyn._model.statements import Every
 from epidyn._r0.many_draws import r0_at
 from epidyn._results import Fixed, Notice, Result, View
+from epidyn._solve.preparation import occasions
 from epidyn._solve.simulation import Simulation, simulate_as_rates
 from epidyn._solve.times import end_time
 from epidyn._solve.workers import Workers
@@ -183,7 +183,7 @@ def compare(
     >>> round(masks.change["R0"], 6)
     -0.6
     """
-    require_model(model, "compare")
+    require_model(model, "compare", at_any_size=True)
     models = _models(model, scenarios or {}, vary or {})
     wanted = read_measures(model, measures) if measures else _default_measures(model, models.values())
     if R0 in wanted and infection_of(model) is None:
@@ -227,10 +227,9 @@ def _once_each(warnings: list[Notice]) -> tuple[Notice, ...]:
 
 
 def _too_late(name: str, scenario: Model, baseline: Model, end: float) -> list[Notice]:
-    evaluate = Evaluator(scenario.equations.constant_values())
-    added = [event for event in scenario.events[len(baseline.events) :] if not isinstance(event, When)]
-    firsts = [event.first if isinstance(event, Every) else event.time for event in added]
-    times = [evaluate(scenario.equations.expand(time)) for time in firsts]
+    added = [event for event in dict.fromkeys(occasions(scenario)[len(occasions(baseline)) :]) if event.timing]
+    firsts = [event.first if isinstance(event, Every) else event.timing[0] for event in added]
+    times = [least_value(scenario, time) for time in firsts]
     return [
         Notice("after-the-end", f"{name}: the change at t = {time:g} comes after the end of the run, t = {end:g}.")
         for time in times

@@ -150,7 +150,7 @@ def sweep(
     >>> grid["R0"].round(6).tolist()
     [[2.0, 1.0], [3.0, 1.5]]
     """
-    require_model(model, "sweep")
+    require_model(model, "sweep", at_any_size=True)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary.", "Write it as in --vary beta=0.1:0.5:20, or {'beta': values}.")
     model, names = with_order_parameter(model, *vary)

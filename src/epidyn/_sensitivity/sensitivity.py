@@ -14,10 +14,20 @@ from epidyn._measures.definitions import R0, Measure, read_measures
 from epidyn._measures.of_draws import measure_draws, require_draws, time_notices
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, names_in
-from epidyn._model.model import Model, require_input, require_model
-from epidyn._model.ranges import as_range, fractions, ranged_names, stated_range, usual_range, with_order_parameter
+from epidyn._model.groups.indices import split_member
+from epidyn._model.model import Model, input_values, require_input, require_model
+from epidyn._model.ranges import (
+    as_range,
+    fractions,
+    ranged_names,
+    shared_values,
+    stated_range,
+    usual_range,
+    with_order_parameter,
+)
 from epidyn._r0 import response
-from epidyn._r0.many_draws import R0Function
+from epidyn._r0.grouped import is_for_numbers
+from epidyn._r0.many_draws import R0Function, r0_function
 from epidyn._r0.thresholds import natural_limits, thresholds_of
 from epidyn._results import Fixed, Notice, Result, View
 from epidyn._sensitivity import indices
@@ -143,7 +153,8 @@ def sensitivity(
     vary : mapping or iterable of str, optional
         The parameters and initial values to vary, each with a range (low, high) or None. None stands for the range in
         the model's file, or else 20% either way (90% for the curves of elasticities). By default every parameter
-        varies, and in sampling also each initial value that has a range.
+        varies, and in sampling also each initial value that has a range. In a grouped model of more than 12
+        compartments, those whose members differ vary only for the elasticities of R0, or if they have a range.
     samples : int, optional
         By default 2,000 for "prcc" and 4,096 for "sobol", which rounds it up to a power of two.
     until : float or date, optional
@@ -174,7 +185,7 @@ def sensitivity(
     >>> round(found.to_threshold["beta"], 6)
     0.1
     """
-    require_model(model, "sensitivity")
+    require_model(model, "sensitivity", at_any_size=True)
     if method not in METHODS:
         raise InputError(
             f"'{method}' is not a method.", suggestion(str(method), METHODS, f"The methods are {listing(METHODS)}.")
@@ -182,8 +193,10 @@ def sensitivity(
     given: Mapping[str, Any] = (
         vary if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary or ())
     )
-    model, names = with_order_parameter(model, *given)
     (measure,) = read_measures(model, [of])
+    if not given and is_for_numbers(model) and (method, measure) != ("elasticity", R0):
+        given = dict.fromkeys(_main_parameters(model, is_sampled=method != "elasticity"))
+    model, names = with_order_parameter(model, *given)
     ranges, notices = _ranges(model, dict(zip(names, given.values(), strict=True)), is_sampled=method != "elasticity")
     blank, workers = Sensitivity(model, str(measure), method, Fixed(), Fixed(ranges), ()), Workers(threads, scheduler)
     if method != "elasticity":
@@ -195,6 +208,12 @@ def sensitivity(
             "The model has no parameters.", "Give its numbers names, or vary an initial value such as I(0)."
         )
     return _of_r0(blank, names) if measure == R0 else _by_differences(blank, names, measure, workers, until)
+
+
+def _main_parameters(model: Model, is_sampled: bool) -> list[str]:
+    """A grouped model has too many to vary them all. These have one value for all their members, or a range."""
+    shared = [name for name, value in shared_values(model).items() if value or name in ranged_names(model)]
+    return [*shared, *(name for name in ranged_names(model) if is_sampled and split_member(name)[0] not in shared)]
 
 
 def _ranges(
@@ -285,14 +304,14 @@ def _is_constant(
 
 
 def _of_r0(blank: Sensitivity, names: list[str]) -> Sensitivity:
-    model, values = blank.model, blank.model.equations.constant_values()
-    r0 = R0Function(model, {name: values[name] for name in names})
+    model, values = blank.model, input_values(blank.model)
+    r0 = r0_function(model, {name: values[name] for name in names})
     number = r0.number
     if not number.elasticities:
         raise ComputationError(
             "R0 has no elasticities here: it is zero, or two strains are tied.", "Use --method sobol."
         )
-    exact = {name: number.elasticities[name] for name in names}
+    exact = {name: number.elasticities.get(name, 0.0) for name in names}
     result = replace(
         blank,
         indices=Fixed((n, Index(v, (v, v))) for n, v in exact.items()),
@@ -300,12 +319,12 @@ def _of_r0(blank: Sensitivity, names: list[str]) -> Sensitivity:
         warnings=tuple(time_notices(model)),
     )
     acting = sorted((name for name in names if exact[name]), key=lambda name: -abs(exact[name]))[:_MOST_IN_DETAIL]
-    return _in_detail(result, r0, acting) if r0.is_fast and acting else result
+    return _in_detail(result, r0, acting) if isinstance(r0, R0Function) and r0.is_fast and acting else result
 
 
 def _in_detail(result: Sensitivity, r0: R0Function, acting: list[str]) -> Sensitivity:
     """With formulas, curves and thresholds for these names."""
-    model, values = result.model, result.model.equations.constant_values()
+    model, values = result.model, input_values(result.model)
     formulas = Fixed(_elasticity_formulas(r0, values, acting))
     goals = {name: thresholds_of(r0, name, natural_limits(model, name)) for name in acting}
     ranges = {name: result.ranges[name] for name in result.indices if name in acting}
@@ -337,7 +356,7 @@ def _by_differences(
     blank: Sensitivity, names: list[str], measure: Measure, workers: Workers, until: float | None
 ) -> Sensitivity:
     """Central differences at two step sizes: extrapolation gives the value, and their gap the interval."""
-    values, capped = blank.model.equations.constant_values(), fractions(blank.model)
+    values, capped = input_values(blank.model), fractions(blank.model)
     # A fraction at 1 cannot rise, so it is only lowered.
     offsets = {
         name: np.array([0, -1, -2, -4] if name in capped and values[name] > 0.99 else [-2, -1, 1, 2]) * _STEP
