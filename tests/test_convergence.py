@@ -20,7 +20,7 @@ def errors(text, exact, implicit, steps, share=None):
         time = share * step if share else 4
         problem = Problem(model(text), Outputs.named(model(text), ["x"]), np.array([time, END]), rtol=1e-2)
         request, (draws, _) = problem.request._replace(longest_step=step), problem.draws({}, 1)
-        outcome = new_outcome(problem.system, 0, 2, 1)
+        outcome = new_outcome(problem.program, 0, 2, 1)
         run_method(problem.program, draws, request, outcome, np.array([True]), 0 if implicit else 1)
         assert outcome.status[0] == records.DONE
         found.append(abs(outcome.values[0, 0, 0] - exact(time)))

@@ -101,6 +101,9 @@ class Article:
                 yield Equations(list(map(self._row, line.rows)), self._equations[line], detail=detail)
 
     def _row(self, row: Relation) -> Equation:
+        if isinstance(row.left, Formula) and isinstance(row.right, Formula):
+            left, right = (Math(side.plain, side.latex) for side in (row.left, row.right))
+            return Equation(left, [right], formula(row.sign))
         left = self._math(row.left)
         return self._math.equation(self._math.derivative(left) if row.of_derivative else left, row.right, row.sign)
 

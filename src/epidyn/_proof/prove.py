@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,11 +21,16 @@ from epidyn._limits import (
 )
 from epidyn._model.model import Model, files_of, require_model
 from epidyn._model.notices import model_notices
+from epidyn._model.statements import grouping_of
 from epidyn._proof import saved
 from epidyn._proof.checker.polynomials import Rejected
 from epidyn._proof.findings import Conclusion, Finding, Verdict
+from epidyn._proof.multigroup import GraphProver
 from epidyn._proof.prover import Prover
+from epidyn._proof.scope import Given
 from epidyn._proof.survey import Survey
+from epidyn._proof.writing.lines import sentence
+from epidyn._r0.grouped import is_for_numbers
 from epidyn._results import Fixed, Notice, Result, View
 
 _WORK = 3e7
@@ -142,14 +148,41 @@ def prove(
     proved
     """
     require_model(model, "prove")
-    field, prover = Field(model, at or 0.0), Prover(model, at)
+    field, prover = (
+        Field(model, at or 0.0),
+        Prover(model, at, Given(frozenset(model.values if is_for_numbers(model) else ()))),
+    )
     with search_limit(_WORK, budget):
         checked = {} if certificate is None else saved.checked_again(prover, Path(certificate))
+        by_graph, obstacle = _by_graph(model)
+        # A small model's own search may find a theorem for all values.
+        checked = by_graph | checked if is_for_numbers(model) else checked
         findings = {s: checked.get(s) or _within_limit(prover, s, share) for s, share in _SHARES.items()}
+        for subject in [s for s, finding in findings.items() if finding.verdict is Verdict.UNDECIDED]:
+            findings[subject] = by_graph.get(subject) or _with_obstacle(findings[subject], subject, obstacle)
         findings |= _with_evidence(prover, findings, seed)
     warnings = model_notices(model) if at is None or prover.changes_with_time else field_notices(model, field)
     unique, nonnegative, bounded, disease_free, endemic = findings.values()
     return Proofs(model, unique, nonnegative, bounded, disease_free, endemic, tuple(warnings))
+
+
+def _by_graph(model: Model) -> tuple[dict[Conclusion, Finding], str]:
+    """What Guo, Li and Shuai's method decides of a grouped model, and why not more."""
+    found: dict[Conclusion, Finding] = {}
+    try:
+        with contextlib.suppress(OverLimit), share_of_limit(0.5):
+            for subject, finding in GraphProver(model).findings() if grouping_of(model) else ():
+                found.setdefault(subject, finding)
+    except Rejected as failure:
+        return found, str(failure)
+    return found, ""
+
+
+def _with_obstacle(finding: Finding, subject: Conclusion, obstacle: str) -> Finding:
+    if not obstacle or subject not in (Conclusion.DISEASE_FREE_GLOBAL, Conclusion.ENDEMIC_GLOBAL):
+        return finding
+    remark = sentence("The graph method for many groups does not apply: {}.", obstacle)
+    return replace(finding, remarks=(*finding.remarks, remark))
 
 
 def _within_limit(prover: Prover, subject: Conclusion, share: float) -> Finding:

@@ -17,6 +17,7 @@ class Source(Enum):
 
     CHEN = auto()
     DIETHELM = auto()
+    GUO_LI_SHUAI = auto()
     HALE = auto()
     HIRSCH = auto()
     KOROBEINIKOV = auto()
@@ -25,6 +26,7 @@ class Source(Enum):
     LI_MULDOWNEY = auto()
     NAGUMO = auto()
     PERKO = auto()
+    SHUAI = auto()
     SMITH = auto()
     THIEME = auto()
     VAN_DEN_DRIESSCHE = auto()
@@ -33,9 +35,9 @@ class Source(Enum):
 
 @dataclass(frozen=True)
 class Relation:
-    left: Expr
+    left: Expr | Formula
     sign: str
-    right: Expr | float
+    right: Expr | float | Formula
     of_derivative: bool = False
 
 
