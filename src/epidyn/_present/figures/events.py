@@ -11,6 +11,8 @@ import numpy as np
 
 from epidyn._errors import EpidynError
 from epidyn._model.calendar import moments
+from epidyn._model.groups.outline import outline_of
+from epidyn._model.groups.overview import is_count
 from epidyn._present.figures.style import BLACK, GREY, literal
 from epidyn._present.occurrences import by_line
 from epidyn._solve.simulation import Simulation, simulate_as_rates
@@ -25,12 +27,11 @@ _MOST_MARKS = 1000
 def drawn_series(run: Simulation, names: Sequence[str]) -> dict[str, tuple[Any, Any]]:
     """Each series as times and values. Yearly outputs would hide a yearly sawtooth, so such a run is made finer."""
     found = {name: (run.time, run[name]) for name in names}
-    if run.events and run.model.recurring and len(run.time) in _COARSE:
+    if run.events and outline_of(run.model).recurring and len(run.time) in _COARSE:
         with contextlib.suppress(EpidynError):
             fine = simulate_as_rates(run.model, run.time[-1])
             kept = fine.time >= run.time[0]
-            counts = {count.name for count in run.model.counts}
-            found |= {name: (fine.time[kept], fine[name][kept]) for name in names if name not in counts}
+            found |= {name: (fine.time[kept], fine[name][kept]) for name in names if not is_count(run.model, name)}
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epidyn._errors import InputError
+from epidyn._model.model import input_values
 from epidyn._present.figures.analysis import MOST_BARS, draw_bars
 from epidyn._present.figures.style import (
     BLUE,
@@ -73,7 +74,7 @@ def _sobol(found: Sensitivity) -> Figure:
 
 
 def _curves(found: Sensitivity, key: str) -> Figure:
-    names, values = list(found.curves)[:_MOST_CURVES], found.model.equations.constant_values()
+    names, values = list(found.curves)[:_MOST_CURVES], input_values(found.model)
     figure, grid = panels(len(names), 4, 1.55)
     for axes, name in zip(grid, names, strict=True):
         curve, own = found.curves[name], found.value if key == "R0" else found.indices[name].value

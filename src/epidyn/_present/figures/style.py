@@ -20,6 +20,8 @@ from matplotlib import dates, ticker
 from matplotlib.figure import Figure
 
 from epidyn._model.calendar import moments
+from epidyn._model.groups.indices import split_member
+from epidyn._model.groups.outline import outline_of
 from epidyn._model.model import Model
 from epidyn._present.latex_notation import latex_name
 
@@ -127,11 +129,12 @@ def literal(text: str) -> str:
 def label(name: str) -> str:
     if name == "R0":
         return r"$\mathcal{R}_0$"
-    latex = latex_name(name) if name.removesuffix("(0)").isidentifier() else r"\text"
+    latex = latex_name(name) if split_member(name)[0].removesuffix("(0)").isidentifier() else r"\text"
     return literal(name) if r"\text" in latex else f"${latex}$"
 
 
 def described(model: Model, name: str, most: int = 30) -> str:
+    model = outline_of(model)
     entries = (*model.compartments, *model.definitions, *model.counts, *model.parameters)
     meaning = next((entry.description for entry in entries if entry.name == name), "")  # type: ignore[attr-defined]
     symbol = "$R_0$" if name == "R0" and name in model.names else label(name)

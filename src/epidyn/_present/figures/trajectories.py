@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from epidyn._errors import InputError
+from epidyn._model.groups.overview import is_count, main_compartments, main_counts
 from epidyn._model.model import Model, input_names, output_names
 from epidyn._present.figures.events import drawn_series, mark_events
 from epidyn._present.figures.portrait import portrait
@@ -56,13 +57,12 @@ def _scale_vertically(axes: Any, curves: Sequence[tuple[Any, Any]]) -> None:
 def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
     """One panel for each name, so that a small compartment is as readable as a large one."""
     model = run.model
-    counts = [count.name for count in model.counts]
-    names = list(names) or [*model.names, *counts]
+    names = list(names) or [*main_compartments(model), *main_counts(model)]
     shown = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_PANELS).round().astype(int))]
     (figure, grid), drawn = panels(len(shown)), drawn_series(run, shown)
     for index, (axes, name) in enumerate(zip(grid, shown, strict=True)):
         # A count at t = 0 covers no time at all.
-        first = int(name in counts and len(run.time) > 1 and run.time[0] == 0)
+        first = int(is_count(model, name) and len(run.time) > 1 and run.time[0] == 0)
         times, values = along_time(axes, model, drawn[name][0]), drawn[name][1]
         marker = "o" if len(times) < 12 else None
         axes.plot(times[first:], values[first:], color=PALETTE[index % 4], marker=marker, markersize=3)
@@ -79,7 +79,7 @@ def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
 
 @styled
 def together(run: Simulation, names: Sequence[str] = ()) -> Figure:
-    names, (figure, (axes,)) = names or run.model.names[:MOST_PANELS], panels(1)
+    names, (figure, (axes,)) = names or main_compartments(run.model)[:MOST_PANELS], panels(1)
     drawn = drawn_series(run, names)
     for index, name in enumerate(names):
         times, values = drawn[name]
@@ -117,7 +117,7 @@ def scenarios(comparison: Comparison, names: Sequence[str], baseline: bool) -> F
     names = (
         list(names)
         or [name for name in dict.fromkeys(measured) if name in output_names(model)]
-        or list(model.names[:6])
+        or list(main_compartments(model)[:6])
     )
     figure, grid = panels(len(names))
     runs = {_scenario_label(model, each.name): each.run for each in comparison.scenarios[not baseline :] if each.run}
