@@ -6,10 +6,12 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import sympy
+
 from epidyn._language.notation import ATOM, PRODUCT, Notation, Written
 from epidyn._model.expressions import Expr
 from epidyn._model.functions import BY_NAME
-from epidyn._model.groups.indices import split_member
+from epidyn._model.groups.indices import Index, free_indices, is_on_indices, split_member
 from epidyn._model.tables import Rows
 
 GREEK = (
@@ -18,7 +20,7 @@ GREEK = (
     "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega",
 )  # fmt: skip
 _GREEK_NAME = re.compile(f"({'|'.join(GREEK)})(_?[A-Z0-9]\\w*|_\\w+|[a-z]\\d*)?")
-_WORDS = {"<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">"}
+_WORDS = {"<=": r"\leq", ">=": r"\geq", "<": "<", ">": ">", "==": "=", "!=": r"\neq"}
 
 
 def greek_name(letter: str) -> str | None:
@@ -114,6 +116,38 @@ class LatexNotation(Notation):
             return rf"\left\l{function} {arguments[0]}\right\r{function} "
         operator = BY_NAME[function].latex if function in BY_NAME else rf"\mathrm{{{function}}}"
         return operator + self.bracket(r",\ ".join(arguments))
+
+    def index(self, index: Index) -> str:
+        stem = index.name.rstrip("'")
+        return latex_name(stem) + index.name[len(stem) :]
+
+    def member(self, member: str) -> str:
+        return _letters(member, "mathrm")
+
+    def entry(self, name: str, subscripts: list[str]) -> str:
+        return _subscripted(name, subscripts)
+
+    def listed(self, items: list[str]) -> str:
+        return self.bracket(r",\ ".join(items))
+
+    def total(self, node: Expr) -> Written:
+        body, where = node.args[:2]
+        ranges = [
+            self(i) if i.name == i.group.name else rf"{self(i)}\in {latex_name(i.group.name)}" for i in node.indices
+        ]
+        under = r",\,".join([*ranges, *([] if where is sympy.true else [self.condition(where)])])
+        return rf"\sum_{{{under}}} {self._held(body, PRODUCT)}", PRODUCT
+
+    def member_table(self, node: Expr) -> str:
+        subscripts = ",".join(map(self.subscript, node.subscripts, node.family.groups))
+        return rf"\mathrm{{table}}_{{{subscripts}}}"
+
+    def _special(self, node: Expr) -> str:
+        if isinstance(node, sympy.Piecewise) and len(node.args) == 2 and node.args[1][0] == 0:
+            value, condition = node.args[0]
+            if free_indices(condition) and is_on_indices(condition):
+                return rf"\mathbf{{1}}_{{\{{{self.condition(condition)}\}}}}\,{self._held(value, PRODUCT)}"
+        return super()._special(node)
 
     def own_call(self, function: str, arguments: list[str]) -> str:
         return function + self.bracket(r",\ ".join(arguments))

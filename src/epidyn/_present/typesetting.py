@@ -102,7 +102,7 @@ class Typesetter:
         return [e.xreplace(names) for e in expressions], [self.equation(name, node) for node, name in names.items()]
 
     def _repeated_sums(self, expressions: Sequence[Expr]) -> list[Expr]:
-        constants = {parameter.name for parameter in self._model.parameters}
+        constants = set(self._model.values)
         sums = Counter(
             node
             for expression in expressions

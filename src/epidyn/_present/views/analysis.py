@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from epidyn._dynamics.region import sides
 from epidyn._equilibria.search import EquilibriumKind, titles
 from epidyn._language.notation import notation_for
+from epidyn._model.groups.outline import outline_of
+from epidyn._model.statements import grouping_of
 from epidyn._present.document import (
     Block,
     Figure,
@@ -39,6 +41,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "r0": reproduction_number.as_json(analysis),
         "equilibria": [equilibrium.as_json(each, text) for each in analysis.equilibria],
         "equilibria_complete": analysis.equilibria_complete,
+        "numerical": analysis.is_numerical,
         "region": [
             {"condition": "{} <= {}".format(*map(text, sides(margin))), "stated": analysis.region.is_stated(margin)}
             for margin in analysis.region.margins
@@ -109,14 +112,15 @@ def equilibria(analysis: Analysis) -> Iterator[Block]:
         totals = ", for its conserved totals" if any(each.conserved for each in found) else ""
         yield Paragraph(f"Exact elimination shows that the model has {count}{totals}.")
     else:
-        yield Paragraph(f"The search found {count}. It was not exhaustive, so there may be more.")
+        how = "A numerical search" if analysis.is_numerical else "The search"
+        yield Paragraph(f"{how} found {count}. It was not exhaustive, so there may be more.")
     if found:
         yield _states_table(analysis)
     for name, each in zip(names[:_MOST_STATES], found, strict=False):
         yield Heading(f"The {name}", 2)
-        yield from equilibrium.blocks(analysis.model, each)
+        yield from equilibrium.in_numbers(each) if analysis.is_numerical else equilibrium.blocks(analysis.model, each)
     if any(each.roots for each in found):
-        what = "rightmost roots" if analysis.model.equations.lags else "eigenvalues"
+        what = "rightmost roots" if outline_of(analysis.model).equations.lags else "eigenvalues"
         caption = f"The {what} at each equilibrium. Any in the shaded part makes it unstable."
         yield Figure("roots", caption, partial(_draw_roots, analysis))
 
@@ -124,12 +128,22 @@ def equilibria(analysis: Analysis) -> Iterator[Block]:
 def _states_table(analysis: Analysis) -> Table:
     math, shown = Typesetter(analysis.model), analysis.equilibria[:_MOST_STATES]
     rows: list[list[Text]] = [
-        [math(name), *(figure(each.state[name], 9) if name in each.state else "grows" for each in shown)]
-        for name in analysis.model.names
+        [math(name), *(_total(each.state, members) for each in shown)] for name, members in _rows(analysis).items()
     ]
     rows.append(["stability", *(Verdict(each.stability) for each in shown)])
     header = ["", *titles(analysis.equilibria, noun="")[:_MOST_STATES]]
-    return Table("The equilibria.", header, rows, "l" + "r" * len(shown))
+    caption = "The equilibria, as totals. A JSON file has each member." if analysis.is_numerical else "The equilibria."
+    return Table(caption, header, rows, "l" + "r" * len(shown))
+
+
+def _rows(analysis: Analysis) -> dict[str, list[str]]:
+    if analysis.is_numerical and (grouping := grouping_of(analysis.model)):
+        return {each.name: each.family.member_names() for each in grouping.compartments}
+    return {name: [name] for name in analysis.model.names}
+
+
+def _total(state: Mapping[str, float], members: list[str]) -> Text:
+    return figure(sum(map(state.__getitem__, members)), 9) if state.keys() >= set(members) else "grows"
 
 
 def _draw_roots(analysis: Analysis) -> matplotlib.figure.Figure:

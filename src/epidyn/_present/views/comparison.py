@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from epidyn._model.groups.overview import is_count
+from epidyn._model.model import output_names
 from epidyn._present.document import Block, Figure, Paragraph, Table, Text, number, say
 from epidyn._present.typesetting import figure
 
@@ -43,7 +46,10 @@ def blocks(comparison: Comparison) -> Iterator[Block]:
     rows = [[s.name, *(cell(s, name) for name in baseline.measures)] for s in comparison.scenarios]
     header = ["scenario", *baseline.measures]
     yield Table("Each measure, with its change from the baseline.", header, rows, "l" + "r" * len(baseline.measures))
-    counted = {f"total:{name}" for name in ("new-infections", *(count.name for count in comparison.model.counts))}
+    counted = {
+        f"total:{name}"
+        for name in ("new-infections", *filter(partial(is_count, comparison.model), output_names(comparison.model)))
+    }
     for name in counted.intersection(baseline.measures):
         gains = [
             f"{s.name} {'averts' if s.change[name] <= 0 else 'adds'} {number(abs(s.change[name]))}" for s in others[:8]

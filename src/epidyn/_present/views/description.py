@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import Call, Expr, initial_name, symbol
-from epidyn._model.model import Model, tables_of
-from epidyn._model.statements import Compartment, Event, Once, Parameter, When, event_lines
+from epidyn._model.expressions import Call, initial_name, symbol
+from epidyn._model.groups.outline import outline_of
+from epidyn._model.groups.readable import readable_rates
+from epidyn._model.groups.statements import Grouping, indexed_event_lines
+from epidyn._model.groups.written import is_large
+from epidyn._model.model import Model, input_values, tables_of
+from epidyn._model.statements import Compartment, Event, Once, Parameter, When, event_lines, grouping_of
 from epidyn._present.document import (
     Block,
     Equation,
@@ -26,6 +30,7 @@ from epidyn._present.document import (
     say,
 )
 from epidyn._present.typesetting import Typesetter, figure, formula
+from epidyn._present.views import groups
 
 if TYPE_CHECKING:
     from epidyn._commands.show import Description
@@ -33,15 +38,22 @@ if TYPE_CHECKING:
 MOST_DRAWN = 40
 _MOST_SET = 60
 
+_Sides = list[tuple[Text, Text]]
+
 
 def as_json(description: Description) -> dict[str, Any]:
     model = description.model
-    values, text = model.equations.constant_values(), notation_for(model)
+    grouping, text = grouping_of(model), notation_for(model)
+    if grouping and is_large(grouping):
+        rates = {family.heading: rate for family, rate in readable_rates(grouping).items()}
+    else:
+        rates = model.equations.written
     return {
         "models": [{"name": model.name, "title": model.title}],
-        "compartments": {name: values[initial_name(name)] for name in model.names},
+        "groups": {group.name: group.members for group in grouping.groups} if grouping else {},
+        "compartments": {name: input_values(model)[initial_name(name)] for name in model.names},
         "parameters": model.values,
-        "equations": {name: text(rate) for name, rate in model.equations.written.items()},
+        "equations": {name: text(rate) for name, rate in rates.items()},
         "region": [f"{text(each.low)} <= {text(each.high)}" for each in model.region],
         "text": description.text,
     }
@@ -49,20 +61,21 @@ def as_json(description: Description) -> dict[str, Any]:
 
 def blocks(description: Description) -> Iterator[Block]:
     model, math = description.model, Typesetter(description.model)
-    if len(model.names) <= MOST_DRAWN:
+    if len(outline_of(model).names) <= MOST_DRAWN:
         yield Figure("flow-diagram", "The flows between compartments.", description.plot)
     yield from equations(model, math)
-    yield from tables(model, math)
+    grouping = grouping_of(model)
+    yield from groups.tables(model, grouping, math) if grouping else tables(model, math)
 
 
 def equations(model: Model, math: Typesetter) -> Iterator[Block]:
     kind = "ordinary differential equations" if model.order is None else "equations with Caputo derivatives"
-    kind = kind.replace("ordinary", "delay") if model.equations.lags else kind
+    kind = kind.replace("ordinary", "delay") if outline_of(model).equations.lags else kind
     yield Paragraph(f"The model is the system of {kind}")
-    written = list(_as_written(model).items())
-    yield Equations([math.equation(math.derivative(math(name)), rate) for name, rate in written[:_MOST_SET]])
-    if len(written) > _MOST_SET:
-        yield Paragraph(f"and {len(written) - _MOST_SET} more, which are in the model's file.")
+    written = groups.rates(grouping, math) if (grouping := grouping_of(model)) else _rates(model, math)
+    yield Equations(written[:_MOST_SET])
+    if (count := len(outline_of(model).names)) > _MOST_SET:
+        yield Paragraph(f"and {count - _MOST_SET} more, which are in the model's file.")
     if meanings := list(itertools.islice(_meanings(model, math), _MOST_SET)):
         yield Paragraph("where")
         yield Equations(meanings)
@@ -70,17 +83,20 @@ def equations(model: Model, math: Typesetter) -> Iterator[Block]:
         yield Items(remarks)
 
 
-def _as_written(model: Model) -> dict[str, Expr]:
+def _rates(model: Model, math: Typesetter) -> list[Equation]:
     """Each derivative, with the user's own functions called and not written out."""
     compartments = tuple(replace(each, equation=each.as_written(each.equation)) for each in model.compartments)
     flows = tuple(replace(flow, rate=flow.as_written(flow.rate)) for flow in model.flows)
-    return replace(model, compartments=compartments, flows=flows).equations.written
+    written = list(replace(model, compartments=compartments, flows=flows).equations.written.items())
+    return [math.equation(math.derivative(math(name)), rate) for name, rate in written[:_MOST_SET]]
 
 
 def _meanings(model: Model, math: Typesetter) -> Iterator[Equation]:
     for function in model.functions:
         yield math.equation(Call(*map(symbol, (function.name, *function.arguments))), function.body)
-    for entry in model.definitions:
+    if grouping := grouping_of(model):
+        yield from groups.meanings(grouping, math)
+    for entry in () if grouping else model.definitions:
         yield math.equation(entry.name, entry.as_written(entry.expression))
 
 
@@ -94,21 +110,40 @@ def _table_remarks(model: Model) -> Iterator[Text]:
 
 
 def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
-    histories = [formula("{} = {}", math(c.name), math(c.history)) for c in model.compartments if c.history is not None]
+    grouping = grouping_of(model)
+    histories, events, counts = _grouped_sides(grouping, math) if grouping else _plain_sides(model, math)
+    yield from groups.remarks(grouping, math) if grouping else ()
     if histories:
-        yield say("Before the start, {}; any other compartment has its initial value.", joined(histories))
-    elif model.equations.lags:
+        given = joined(say("{} is {}", *sides) for sides in histories)
+        yield say("Before the start, {}; any other compartment has its initial value.", given)
+    elif outline_of(model).equations.lags:
         yield "Before the start, each compartment has its initial value."
     if model.region:
         conditions = joined(formula("{} ≤ {}", math(each.low), math(each.high)) for each in model.region)
         yield say("A state has a meaning only where {}.", conditions)
     yield from _table_remarks(model)
-    for line in event_lines(model):
-        first = line[0]
-        changes = joined(say("{} becomes {}", math(n), math(first.as_written(value))) for n, value in first.assignments)
-        yield say("{}, {}.", _occasion(line, math), changes)
-    for count in model.counts:
-        yield say("{} counts {} over each interval between outputs.", math(count.name), math(count.expression))
+    for line, changes in events:
+        yield say("{}, {}.", _occasion(line, math), joined(say("{} becomes {}", *sides) for sides in changes))
+    for sides in counts:
+        yield say("{} counts {} over each interval between outputs.", *sides)
+
+
+def _plain_sides(model: Model, math: Typesetter) -> tuple[_Sides, list[tuple[list[Event], _Sides]], _Sides]:
+    """Those of the histories, of each line of events, and of the counts."""
+    return (
+        [(math(each.name), math(each.history)) for each in model.compartments if each.history is not None],
+        [
+            (line, [(math(name), math(line[0].as_written(value))) for name, value in line[0].assignments])
+            for line in event_lines(model)
+        ],
+        [(math(count.name), math(count.expression)) for count in model.counts],
+    )
+
+
+def _grouped_sides(grouping: Grouping, math: Typesetter) -> tuple[_Sides, list[tuple[list[Event], _Sides]], _Sides]:
+    lines = indexed_event_lines(grouping)
+    events = [([each.occasion for each in line], list(groups.sides(line[0].changes, math))) for line in lines]
+    return list(groups.sides(grouping.histories, math)), events, list(groups.sides(grouping.counts, math))
 
 
 def _occasion(line: Sequence[Event], math: Typesetter) -> Text:

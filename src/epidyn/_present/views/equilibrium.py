@@ -83,6 +83,14 @@ def blocks(model: Model, each: Equilibrium) -> Iterator[Block]:
         yield Paragraph("The order also enters the rates, so this says nothing of other orders.")
 
 
+def in_numbers(each: Equilibrium) -> Iterator[Block]:
+    """For the sparse methods, which may give only the rightmost roots."""
+    roots = [figure(value) for value in each.roots if value.imag >= 0][:5]
+    listed = say("The rightmost eigenvalues that were found are {}. ", joined(roots)) if roots else ()
+    zeros = "The zeros of the conserved totals are left out. " * bool(each.conserved and roots)
+    yield Paragraph(say("{}{}{}", listed, zeros, _verdict_sentence(each)))
+
+
 def _roots_sentence(model: Model, each: Equilibrium) -> Text:
     roots = [figure(value) for value in each.roots if value.imag >= 0]
     what = "rightmost root" if model.equations.lags else "eigenvalue"

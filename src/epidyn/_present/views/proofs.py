@@ -83,8 +83,10 @@ def _theorems(article: Article, proofs: Proofs, titles: dict[str, str]) -> Itera
         finding: Finding = getattr(proofs, key)
         yield Heading(title, 2)
         yield Paragraph(_verdict(article, finding))
-        if finding.counterexample:
-            shown = list(finding.counterexample.items())[:_MOST_VALUES]
+        if finding.counterexample and len(finding.counterexample) > _MOST_VALUES:
+            yield Paragraph(say("A start that shows it is the {} of the JSON.", Code("counterexample")))
+        elif finding.counterexample:
+            shown = finding.counterexample.items()
             flags = shlex.join(part for name, value in shown for part in ("--set", f"{name}={value:.9g}"))
             yield Paragraph(say("To see it, start from {}.", Code(flags)))
         if finding.evidence:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy
 
 from epidyn._algebra.tidy import length
 from epidyn._infection.splits import SplitKind
 from epidyn._language.notation import notation_for
 from epidyn._model.expressions import Expr, names_in
+from epidyn._model.groups.indices import split_member
+from epidyn._model.statements import grouping_of
 from epidyn._present.document import (
     Block,
     Equation,
@@ -26,7 +30,7 @@ from epidyn._present.document import (
     say,
 )
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
-from epidyn._present.views import equilibrium
+from epidyn._present.views import equilibrium, groups
 from epidyn._r0.number import OtherSplit, ReproductionNumber
 from epidyn._r0.parts import Combination, Part
 
@@ -34,6 +38,7 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
     from epidyn._analysis.analyze import Analysis
+    from epidyn._sparse.by_group import GroupMatrix
 
 _LARGEST_MATRIX = 10
 _MOST_ELASTICITIES = 24
@@ -70,6 +75,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
             for part in r0.named_parts
         ],
         "combination": r0.combination,
+        "by_group": [vars(each) for each in r0.by_group],
         "other_splits": [
             {
                 "kind": split.kind,
@@ -84,26 +90,68 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
 
 def blocks(analysis: Analysis, with_elasticities: bool = True) -> Iterator[Block]:
     r0, plain = analysis.r0, Typesetter(analysis.model)
-    subject = (
-        "infected compartment is" if len(analysis.infected) == 1 else "compartments that sustain the infection are"
-    )
-    opening = say(f"The {subject} {{}}.", joined(map(plain, analysis.infected)))
+    infected = _by_family(analysis)
+    subject = "infected compartment is" if len(infected) == 1 else "compartments that sustain the infection are"
+    opening = say(f"The {subject} {{}}.", joined(map(plain, infected)))
     if r0.value is None:
         yield Paragraph(say("{} The model has no {}: {}.", opening, R0, r0.reason))
         return
     yield from _matrices(analysis, opening)
     yield Equations(_formula_and_value(plain, R0, r0.expression, r0.value))
     if r0.expression is None:
-        yield Paragraph("No closed form was found.")
+        yield Paragraph("This is a numerical result." if analysis.is_numerical else "No closed form was found.")
     yield from _parts(r0, plain)
+    yield from _by_group(analysis)
     for split in r0.other_splits:
         yield from _other_split(split, plain)
     if with_elasticities:
         yield from _elasticities(analysis, plain)
 
 
+def _by_family(analysis: Analysis) -> list[Any]:
+    """A family stands for its members, if all are infected."""
+    grouping = grouping_of(analysis.model)
+    names: list[Any] = []
+    for stem, members in itertools.groupby(analysis.infected, lambda name: split_member(name)[0]):
+        listed, family = list(members), grouping.families[stem] if grouping else None
+        names += [family.at(*family.indices)] if family is not None and family.size == len(listed) else listed
+    return names
+
+
+def _by_group(analysis: Analysis) -> Iterator[Block]:
+    for each in analysis.r0.by_group:
+        if each.contributions is not None:
+            yield _member_table(each, each.contributions)
+    if drawn := [each for each in analysis.r0.by_group if each.matrix is not None]:
+        caption = "The next-generation matrix: the cases in each row that one case in each column causes."
+        if any(each.is_averaged for each in drawn):
+            caption += " Within a member, cases are spread over the other groups as they are in the long run."
+        yield Figure(
+            "next-generation",
+            say(caption + " Beside it, the elasticity of {} to each entry.", R0),
+            partial(_draw_matrices, analysis),
+        )
+    yield from groups.readings(analysis.model)
+
+
+def _member_table(each: GroupMatrix, shares: Any) -> Table:
+    order = range(len(shares)) if len(shares) <= _MOST_ELASTICITIES else np.argsort(-shares)[:_MOST_ELASTICITIES]
+    cut = f" The largest {len(order)} of {len(shares):,} are shown." * (len(order) < len(shares))
+    caused = [] if each.matrix is None else [each.matrix.sum(axis=0)]
+    rows: list[list[Text]] = [[each.members[k], *(figure(column[k], 4) for column in (*caused, shares))] for k in order]
+    header = [each.group or "case", *["cases from one case"] * len(caused), "elasticity"]
+    caption = say("The elasticity of {} to the cases that arise in each. They add up to 1." + cut, R0)
+    return Table(caption, header, rows, "lr" + "r" * len(caused))
+
+
+def _draw_matrices(analysis: Analysis) -> matplotlib.figure.Figure:
+    from epidyn._present.figures.analysis import next_generation
+
+    return next_generation(analysis)
+
+
 def _matrices(analysis: Analysis, opening: Text) -> Iterator[Block]:
-    r0, math = analysis.r0, Typesetter(analysis.model, starred=analysis.model.names)
+    r0, math = analysis.r0, Typesetter(analysis.model, starred=() if analysis.is_numerical else analysis.model.names)
     if r0.F is not None and r0.V is not None and r0.F.rows <= _LARGEST_MATRIX:
         yield Paragraph(
             say("{} At the disease-free state, the new infections and the transitions among them are", opening)
@@ -159,15 +207,28 @@ def _other_split(split: OtherSplit, math: Typesetter) -> Iterator[Block]:
     yield Paragraph(say("The two share their threshold: this is below, at or above 1 just when {} is.", R0))
 
 
+def _family_elasticities(analysis: Analysis, math: Typesetter) -> Iterator[Table]:
+    sums: dict[str, float] = defaultdict(float)
+    for name, value in analysis.r0.elasticities.items():
+        sums[split_member(name)[0]] += value
+    if len(sums) < len(analysis.r0.elasticities):
+        rows = [[math(name), figure(round(value, 9) + 0.0)] for name, value in sums.items()]
+        caption = say("The elasticities of {} when all the members of a parameter rise together.", R0)
+        yield Table(caption, ["parameter", "elasticity"], rows, "lr")
+
+
 def _elasticities(analysis: Analysis, math: Typesetter) -> Iterator[Block]:
+    yield from _family_elasticities(analysis, math)
     acting = sorted((item for item in analysis.r0.elasticities.items() if item[1]), key=lambda item: -abs(item[1]))
     if not acting:
         return
-    cut = f" The largest {_MOST_ELASTICITIES} of {len(acting)} are shown." if len(acting) > _MOST_ELASTICITIES else ""
-    rows = [[math(name), figure(value)] for name, value in acting[:_MOST_ELASTICITIES]]
+    most = _MOST_ELASTICITIES // (2 if analysis.is_numerical else 1)
+    cut = f" The largest {most} of {len(acting):,} are shown." if len(acting) > most else ""
+    rows = [[math(name), figure(value)] for name, value in acting[:most]]
     caption = say("Elasticities: the change of {} in percent for a rise of 1%." + cut, R0)
     yield Table(caption, ["parameter", "elasticity"], rows, "lr")
-    yield Figure("elasticities", say("The elasticities of {}.", R0), partial(_draw_elasticities, analysis))
+    if not analysis.is_numerical:
+        yield Figure("elasticities", say("The elasticities of {}.", R0), partial(_draw_elasticities, analysis))
 
 
 def _draw_elasticities(analysis: Analysis) -> matplotlib.figure.Figure:

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from epidyn._language.notation import notation_for
+from epidyn._model.model import input_values
 from epidyn._present.document import Block, Equations, Figure, Math, Paragraph, Table, Text, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
 
@@ -50,7 +51,7 @@ def _ranked(found: Sensitivity) -> list[str]:
 
 
 def findings(found: Sensitivity) -> Iterator[Text]:
-    values = found.model.equations.constant_values()
+    values = input_values(found.model)
     moves = {name: goal / values[name] for name, goal in found.to_threshold.items() if goal}
     if moves and found.value != 1:
         name = min(moves, key=lambda name: abs(math.log(moves[name])))
@@ -119,7 +120,7 @@ def _elasticities(found: Sensitivity, measure: Text) -> Iterator[Block]:
 
 
 def _elasticity_table(found: Sensitivity, names: list[str], measure: Text, math: Typesetter) -> Table:
-    values = found.model.equations.constant_values()
+    values = input_values(found.model)
 
     def goal(name: str) -> list[Text]:
         if (value := found.to_threshold.get(name)) is None:

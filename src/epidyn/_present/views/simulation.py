@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epidyn._model.calendar import dates_of
+from epidyn._model.groups.overview import families_in, main_outputs
+from epidyn._model.statements import grouping_of
 from epidyn._present.document import Block, Code, Figure, Table, Text, joined, number
 from epidyn._present.occurrences import by_line
 from epidyn._present.typesetting import Typesetter, figure
+from epidyn._present.views import groups
 
 if TYPE_CHECKING:
     from epidyn._solve.simulation import Simulation
@@ -94,14 +98,25 @@ def _shown_rows(count: int) -> list[int]:
 
 
 def blocks(run: Simulation) -> Iterator[Block]:
-    names, shown = list(run.values)[:_MOST_COLUMNS], _shown_rows(len(run.time))
+    names, shown = main_outputs(run.model)[:_MOST_COLUMNS], _shown_rows(len(run.time))
     shares = [(len(shown), len(run.time), "times"), (len(names), len(run.values), "columns")]
     cuts = " and ".join(f"{part} of {whole:,} {what}" for part, whole, what in shares if part < whole)
     math = Typesetter(run.model)
     rows = [[figure(run.time[k]), *(figure(run[name][k]) for name in names)] for k in shown]
     caption = cuts and f"{cuts}; a CSV or JSON file holds them all."
+    if grouping_of(run.model):
+        caption = f"Totals over the groups. {caption}"
     yield Table(caption, [math("t"), *map(math, names)], rows, "r" * (len(names) + 1))
     if len(shown) < len(run.time):
         yield summary(run, names)
     yield from events(run)
     yield Figure("trajectories", "Each compartment over time, on its own scale.", run.plot)
+    yield from by_group(run)
+    yield from groups.readings(run.model)
+
+
+def by_group(run: Simulation) -> Iterator[Figure]:
+    grouping = grouping_of(run.model)
+    for place, group in enumerate(grouping.groups if grouping else (), 1):
+        if len(group) > 1 and families_in(run.model, group).keys() & main_outputs(run.model):
+            yield Figure(f"by-group-{place}", f"The same for each {group.name}.", partial(run.plot, by=group.name))
