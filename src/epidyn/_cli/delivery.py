@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -40,8 +40,9 @@ class Delivery:
         text: str | None = None,
         inputs: Iterable[Path | None] = (),
         written: Iterable[Path | None] = (),
+        draw: Callable[[], Any] | None = None,
     ) -> None:
-        """`text` replaces the usual printout; `written` are files that the command has saved itself."""
+        """`text` and `draw` replace the usual printout and picture. `written` are files that the command has saved."""
         from epidyn._files import write_whole
         from epidyn._present import output
         from epidyn._present.terminal import printable
@@ -53,7 +54,7 @@ class Delivery:
         if self.plot:
             from epidyn._present.figures.style import image
 
-            files[self.plot] = image(result.plot(), self.plot.suffix.lower()[1:])
+            files[self.plot] = image((draw or result.plot)(), self.plot.suffix.lower()[1:])
         for path, data in files.items():
             write_whole(path, data)
         if self.as_json:

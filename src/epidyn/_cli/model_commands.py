@@ -68,6 +68,8 @@ def simulate(
     at: Annotated[str | None, option("--at", "T1,T2,...", "Report these times only.")] = None,
     rtol: Annotated[float | None, option("--rtol", "X", "The relative tolerance. Default: 1e-10, checked.")] = None,
     atol: Annotated[float | None, option("--atol", "X", "The absolute tolerance. Default: none.")] = None,
+    by: Annotated[str | None, option("--by", "GROUP", "Draw this group's members apart. Default: totals.")] = None,
+    draw: Annotated[list[str] | None, option("--draw", "NAME", "Draw only this. Repeatable.")] = None,
     settings: Settings = None,
     as_json: AsJson = False,
     output: Output = None,
@@ -82,6 +84,8 @@ def simulate(
       epidyn simulate seiqrv --at 1,10,30 --set 'I(0)=5' --json
     """
     delivery = Delivery(as_json, output, plot)
+    if (by or draw) and not plot:
+        raise epidyn.InputError("--by and --draw say what to draw, but there is no picture.", "Add --plot FILE.")
     loaded = load_model(model, settings)
     run = epidyn.simulate(
         loaded,
@@ -91,7 +95,7 @@ def simulate(
         rtol=rtol,
         atol=atol,
     )
-    delivery.send(run)
+    delivery.send(run, draw=lambda: run.plot(*draw or (), by=by))
 
 
 def analyze(

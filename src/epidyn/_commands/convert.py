@@ -73,7 +73,7 @@ def convert(source: str | os.PathLike[str] | Model, target: str | os.PathLike[st
     if path.suffix.lower() == ".epi":
         save_model(model, path)
     else:
-        require_model(model, "convert")
+        require_model(model, "convert", at_any_size=not str(target).lower().endswith((".xml", ".sbml")))
         refuse_inputs([path], files_of(model))
         text, notices = write_sbml(model)
         write_whole(path, text)

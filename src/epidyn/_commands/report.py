@@ -16,7 +16,7 @@ from epidyn._errors import ComputationError, listing
 from epidyn._files import refuse_inputs
 from epidyn._fitting.fit import Fit, against_data, fit
 from epidyn._language.rewriting import source_text
-from epidyn._model.model import Model, files_of, require_model, tables_of
+from epidyn._model.model import Model, files_of, require_model, table_files_of
 from epidyn._present.document import Block, Document, Heading, Items, Listing, Paragraph, Text
 from epidyn._present.figures.printer import Printer
 from epidyn._results import Notice, Result, View
@@ -89,7 +89,7 @@ def report(
     >>> written.files[0].as_posix()
     'sir-report/report.html'
     """
-    require_model(model, "report")
+    require_model(model, "report", at_any_size=True)
     folder = Path(f"{model.name}-report" if output is None else output)
     inputs = [*files_of(model), Path(data) if isinstance(data, str | os.PathLike) else getattr(data, "path", None)]
     require_folder(folder)
@@ -179,7 +179,7 @@ def _record(model: Model, fitted: Fit | None, seed: int, options: Mapping[str, A
     )
     yield Paragraph(f"It was made by epidyn {epidyn.__version__} with the seed {seed}.{checksum}")
     yield from [Listing(fitted.data.checksum or "")] if fitted and checksum else []
-    tables = dict.fromkeys(rows.path.name for rows in tables_of(model))
+    tables = dict.fromkeys(path.name for path in table_files_of(model))
     inputs = f" It reads {listing(tables)}, named relative to model.epi." if tables else ""
     yield Paragraph(f"Save the text below as model.epi, and run this command.{inputs}")
     yield Listing(command)

@@ -20,6 +20,7 @@ from epidyn._limits import (
 )
 from epidyn._measures.of_draws import peaks_of
 from epidyn._model.expressions import names_in
+from epidyn._model.groups.overview import main_outputs
 from epidyn._model.model import Model
 from epidyn._model.ranges import fractions
 from epidyn._present.document import Block, Figure, Heading, Paragraph, Text
@@ -82,8 +83,8 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     page = Draft(model, seed)
     found = page.attempt("The analysis", lambda: analyze(model))
     proved = page.attempt("The proofs", lambda: prove(model, seed=seed))
-    has_r0 = isinstance(found, Analysis) and bool(found.r0.elasticities)
-    elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.parameters else None
+    has_r0 = isinstance(found, Analysis) and bool(found.r0.elasticities) and not found.is_numerical
+    elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.values else None
     page.note(found, analysis.findings)
     page.note(proved, proofs.findings)
     page.section("The model", show(model), description.blocks)
@@ -120,6 +121,7 @@ def _add_theory(
     if isinstance(found, Analysis):
         page.section("Equilibria and local stability", found, analysis.equilibria)
         page.section("Global stability", proved, lambda _: global_stability)
+    if isinstance(found, Analysis) and not found.is_numerical:
         page.section("Bifurcation", found, lambda _: _dynamics(page, found, elasticities))
     return references
 
@@ -145,7 +147,8 @@ def _add_fit(page: Draft, fitted: Fit | EpidynError) -> None:
 
 def _simulation(page: Draft, run: Any) -> Iterator[Block]:
     yield Figure("trajectories", "Each compartment over time, at the given values, on its own scale.", run.plot)
-    names = list(run.values)[:_MOST_SUMMARISED]
+    yield from simulation.by_group(run)
+    names = main_outputs(page.model)[:_MOST_SUMMARISED]
     peaks = page.attempt("The peaks", lambda: peaks_of(page.model, names))
     yield simulation.summary(run, names, None if isinstance(peaks, EpidynError) else peaks)
     yield from simulation.events(run)
