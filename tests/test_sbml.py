@@ -58,7 +58,8 @@ def test_an_export_is_valid_and_comes_back_the_same(name):
     assert epidyn.analyze(back).r0.value == pytest.approx(epidyn.analyze(original).r0.value, rel=1e-12)
     first, second = (epidyn.simulate(each, until=30) for each in (original, back))
     for each in original.names:
-        assert second[each] == pytest.approx(first[each], abs=1e-6 * abs(first[each]).max())
+        returned = each.replace("[", "_").replace("]", "_")
+        assert second[returned] == pytest.approx(first[each], abs=1e-6 * abs(first[each]).max())
 
 
 def test_a_history_survives_the_round_trip():
