@@ -91,3 +91,6 @@ def command(*arguments):
     ):
         main()
     return Outcome(stop.value.code or 0, out.getvalue(), err.getvalue())
+
+
+GROUPED = Path(__file__).parent / "models" / "groups"
