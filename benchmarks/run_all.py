@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-SOLVER = ("ensemble.py --all", "threads.py", "delay.py", "caputo.py", "waiting.py")
+SOLVER = ("ensemble.py --all", "threads.py", "delay.py", "caputo.py", "waiting.py", "groups.py")
 
 for script in (*SOLVER, "studies.py", "fitting.py", "proofs.py", "theorems.py", "commands.py"):
     print(f"\n## {script}\n", flush=True)
