@@ -47,7 +47,7 @@ def test_the_examples(page):
 
 def test_every_link_leads_somewhere_and_every_page_is_listed():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        for target in re.findall(r"\]\(([^)#]+)", re.sub(r"`[^`]*`", "", page.read_text())):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
         assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
 
