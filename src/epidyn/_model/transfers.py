@@ -96,20 +96,21 @@ def _is_share_of(product: Expr, whole: Expr) -> bool:
     return product == whole or set(sympy.Mul.make_args(whole)) <= set(sympy.Mul.make_args(product))
 
 
-def _pieces(coefficient: Coefficient) -> list[Coefficient]:
+def _pieces(coefficient: Coefficient, is_contact: bool) -> list[Coefficient]:
     """Parts with a sign of their own: gamma - p*gamma stays one part, gamma - mu is two."""
+
+    def takes_from(product: Expr, whole: Expr) -> bool:
+        weight, other = coefficient[product], coefficient[whole]
+        # 0.3 - 0.3*p has no common factor to go by, but is as surely one quantity. In 0.3 - mu, mu may be deaths.
+        is_share_of_number = whole == ONE and (is_contact or weight == -other)
+        return (weight > 0) != (other > 0) and (is_share_of_number or _is_share_of(product, whole))
+
     pieces: list[Coefficient] = []
     for product in sorted(coefficient, key=lambda p: (len(sympy.Mul.make_args(p)), p != ONE, str(p))):
-        weight = coefficient[product]
-        for piece in pieces:
-            if any((w > 0) != (weight > 0) and _is_share_of(product, whole) for whole, w in piece.items()):
-                piece[product] = weight
-                break
-        else:
-            pieces.append({product: weight})
-    # 1 - p has no common factor to go by, but is as surely one quantity.
-    if len(pieces) == 2 and pieces[0].get(ONE, 0) == 1 and list(pieces[1].values()) == [-1]:
-        return [pieces[0] | pieces[1]]
+        home = next((piece for piece in pieces if any(takes_from(product, whole) for whole in piece)), None)
+        if home is None:
+            pieces.append(home := {})
+        home[product] = coefficient[product]
     return pieces
 
 
@@ -143,12 +144,12 @@ def _is_produced(name: str, terms: dict[Expr, Coefficient]) -> bool:
 
 
 def _gains_and_losses(
-    coefficients: dict[str, Coefficient], size: Callable[[Coefficient], float]
+    shape: Expr, coefficients: dict[str, Coefficient], size: Callable[[Coefficient], float]
 ) -> tuple[list[tuple[str, Coefficient]], dict[str, Coefficient]]:
     gains: list[tuple[str, Coefficient]] = []
     losses: dict[str, Coefficient] = defaultdict(dict)
     for name, coefficient in coefficients.items():
-        for piece in _pieces(coefficient):
+        for piece in _pieces(coefficient, is_contact=shape.is_Mul and len(shape.free_symbols) > 1):
             amount = size(piece) or next(iter(piece.values()))
             if amount > 0:
                 gains.append((name, piece))
@@ -163,7 +164,7 @@ def _match(
     def size(coefficient: Coefficient) -> float:
         return sum(float(weight) * value(product) for product, weight in coefficient.items())
 
-    gains, losses = _gains_and_losses(coefficients, size)
+    gains, losses = _gains_and_losses(shape, coefficients, size)
     wholes = {name: list(loss) for name, loss in losses.items()}
     holders = {node.name for node in nodes([shape]) if node.is_Symbol}
 
