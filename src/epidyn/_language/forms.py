@@ -12,7 +12,7 @@ from epidyn._model.lookalikes import CAPUTO_HINT
 
 HEADERS = (
     "title", "source", "until", "start", "unit", "data", "observe", "free", "infected", "order", "claim", "format",
-    "region",
+    "region", "control", "minimize", "minimize at end", "subject to", "subject to at end", "cost",
 )  # fmt: skip
 
 _OF_T = r"(?:\(\s*t\s*\)\s*)?"
@@ -24,6 +24,7 @@ _FORMS = [
     (kind, re.compile(rf"\s*{pattern}\s*"))
     for kind, pattern in [
         ("header", rf"{_PLAIN_NAME}:(?!=)"),
+        ("header", r"(?P<name>(?i:m(?:in|ax)imi[sz]e\s+at\s+end|subject\s+to(?:\s+at\s+end)?))\s*:"),
         ("flow", rf"(?:{_NAME})?--?>\s*(?:{_TARGET})?\s*:"),
         ("initial", rf"{_NAME}\(\s*0\s*\)\s*="),
         ("equation", rf"d\s*{_NAME}{_OF_T}/\s*d\s*t\s*="),
@@ -41,6 +42,7 @@ _FORMS = [
     ]
 ]
 
+_MAXIMIZE = "Minimize its negative, as in: minimize: -(R - u^2)"
 _EVENTS = {
     "at": "at 30: beta = 0.1",
     "every": "every 365 from 100: V = V + 500",
@@ -63,7 +65,10 @@ class Form:
 
     @property
     def name(self) -> str:
-        return self.opening["name"].lower() if self.kind == "header" else self.meant or self.opening["name"]
+        if self.kind != "header":
+            return self.meant or self.opening["name"]
+        key = " ".join(self.opening["name"].lower().split()).replace("imise", "imize")
+        return "control" if key == "controls" else key
 
     @property
     def body(self) -> int:
@@ -84,8 +89,8 @@ def classify(statement: Statement) -> Form:
         if match := pattern.match(statement.text):
             form = Form(kind, statement, match)
             if kind == "header" and form.name not in HEADERS:
-                usual = f"Write '{match['name']} = ...' for a value. The headers are {listing(HEADERS)}."
-                hint = suggestion(form.name, HEADERS, usual)
+                usual = f"Write '{match['name']} = ...' for a value. The headers are {listing(HEADERS, 30)}."
+                hint = _MAXIMIZE if form.name.startswith("maximi") else suggestion(form.name, HEADERS, usual)
                 raise InputError(f"'{match['name']}:' is not a header.", hint, form.place())
             return form
     raise InputError("This line is not a statement.", _mend(statement.text.strip()), statement.place())
@@ -98,6 +103,8 @@ def is_like_a_derivative(text: str) -> bool:
 def _mend(text: str) -> str:
     if is_like_a_derivative(text):
         return CAPUTO_HINT
+    if word := re.match(r"(control|minimi[sz]e|subject to)\b", text.lower()):
+        return f"Put a colon after '{word[1]}', as in 'control: u', 'minimize: I + u^2' and 'subject to: I <= 50'."
     if re.match(r"groups?\b", text):
         return "Write it as in: group age = child, adult, senior"
     if re.match(rf"{NAME}\s*(\(\s*0\s*\)|'|\[[^]]*\])\s*\[", text):

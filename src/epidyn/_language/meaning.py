@@ -66,7 +66,7 @@ class Library:
 
 
 class Translator:
-    """`kinds` tells what each defined name is: compartment, parameter, switched, expression, function or count.
+    """`kinds` tells what each name is: compartment, parameter, switched, control, expression, function or count.
 
     `bound` gives the arguments, within the body of a function. Unless it `keeps_calls`, each call is written out.
     """

@@ -151,7 +151,9 @@ class Notation:
         if node is sympy.E:
             return self.call("exp", ["1"])
         if isinstance(node, Past):
-            return self.past(node.args[0], f"t - {self._held(node.args[1], PRODUCT)}")
+            quantity, lag = node.args
+            sign, distance = ("+", -lag) if lag.as_coeff_Mul()[0] < 0 else ("-", lag)
+            return self.past(quantity, f"t {sign} {self._held(distance, PRODUCT)}")
         if isinstance(node, sympy.Piecewise):
             text = self(node.args[-1][0])
             for value, condition in reversed(node.args[:-1]):

@@ -11,7 +11,7 @@ from typing import Any
 
 from epidyn._errors import InputError, Place, suggestion
 from epidyn._files import read_text
-from epidyn._language import headers
+from epidyn._language import aims, headers
 from epidyn._language.claims import read_claim
 from epidyn._language.consistency import check_constant, check_structure
 from epidyn._language.derivatives import refuse_functions_as_derivatives, refuse_lookalikes, with_dots_as_derivatives
@@ -38,7 +38,7 @@ from epidyn._model.validity import check_values
 
 LARGEST_FILE = 4 * 2**20
 MOST_COMPARTMENTS = 2000
-_REPEATABLE = ("claim", "observe", "free", "region")
+_REPEATABLE = ("claim", "observe", "free", "region", "control", "subject to", "subject to at end")
 
 
 def parse(text: str) -> Model:
@@ -109,7 +109,7 @@ def read_constant(text: str, origin: str, model: Model | None = None) -> Expr:
 def depends_on_start(model: Model) -> bool:
     """Whether the model's text gives a time as a date, which would mean another day under another start."""
     forms = map(classify, statements(model.original, model.name))
-    timed = (form for form in forms if form.kind != "header" or form.name in ("until", "claim"))
+    timed = (form for form in forms if form.kind != "header" or form.name in ("until", "claim", *aims.KEYS))
     return any(re.search(rf"\b{DATE}", form.statement.text.partition('"')[0]) for form in timed)
 
 
@@ -184,6 +184,9 @@ class _Reader:
 
     def model(self) -> Model:
         self._tell_expressions_from_parameters()
+        for name in aims.control_names(self._forms["control"]):
+            if self._kinds.get(name) == "parameter":
+                self._kinds[name] = "control"
         bodies = {form: self._fragments[form] for form in self._forms["function"]}
         functions = read_functions(bodies, self._kinds, self._calendar, self._library)
         if self._kinds.groups:
@@ -351,7 +354,8 @@ class _Reader:
         _require_among(model, observed, output_names, "a compartment, named expression or count")
         if grouping and is_large(grouping):
             # Only the commands that need the model written out read these.
-            self._forms["region"] = self._forms["claim"] = []
+            for key in ("region", "claim", *aims.KEYS):
+                self._forms[key] = []
         region = [
             each
             for form in self._forms["region"]
@@ -360,6 +364,7 @@ class _Reader:
         return replace(
             model,
             region=tuple(region),
+            aims=aims.AimsReader(model, self._kinds, self._calendar, self._library).aims(self._forms),
             infected=names("infected", "infected: E, I", lambda each: each.names, "a compartment") or None,
             free=names("free", "free: beta, I(0)", input_names, "a parameter or an initial value"),
             observations=tuple(observations),

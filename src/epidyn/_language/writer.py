@@ -7,6 +7,7 @@ from pathlib import Path
 
 from epidyn._language.groups import notation as grouped
 from epidyn._language.notation import Notation
+from epidyn._model.aims import Aims, Limit, with_totals_as_calls
 from epidyn._model.expressions import Expr, initial_name
 from epidyn._model.groups.statements import Grouping, Quantity
 from epidyn._model.model import Model
@@ -18,7 +19,13 @@ def write(model: Model, folder: Path | None = None) -> str:
     text = Notation(Notation.order_of(model), folder or Path())
     grouping = grouping_of(model)
     body = _grouped(model, grouping, text) if grouping else _plain(model, text)
-    paragraphs = [_headers(model, text), *body, _uses(model, text), _claims(model, text)]
+    paragraphs = [
+        _headers(model, text),
+        *body,
+        _uses(model, text),
+        _aims(model.aims or Aims(), text),
+        _claims(model, text),
+    ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines) + "\n"
 
 
@@ -107,6 +114,17 @@ def _assignments(event: Event, text: Notation) -> str:
 
 def _counts(model: Model, text: Notation) -> list[str]:
     return _aligned([_named(f"count {each.name}", each, text) for each in model.counts])
+
+
+def limit_text(limit: Limit, text: Notation) -> str:
+    return f"{text(with_totals_as_calls(limit.left))} {limit.sign} {text(with_totals_as_calls(limit.right))}"
+
+
+def _aims(aims: Aims, text: Notation) -> list[str]:
+    lines = [f"control: {', '.join(each.name for each in aims.controls)}"] if aims.controls else []
+    sums = (("minimize", aims.running), ("minimize at end", aims.final), ("cost", aims.cost))
+    lines += [f"{key}: {text(aim.expression)}" for key, aim in sums if aim]
+    return lines + [f"subject to{' at end' * each.at_end}: {limit_text(each, text)}" for each in aims.limits]
 
 
 def _claims(model: Model, text: Notation) -> list[str]:

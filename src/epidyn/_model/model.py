@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from epidyn._errors import InputError, listing, suggestion
+from epidyn._model.aims import Aims
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in, nodes
@@ -59,6 +60,7 @@ class Model(Declarations):
     original: str = field(default="", compare=False)
     region: tuple[Condition, ...] = ()
     table_notices: tuple[Notice, ...] = field(default=(), compare=False)
+    aims: Aims | None = None
 
     @cached_property
     def equations(self) -> Equations:
@@ -184,6 +186,7 @@ def tables_of(model: Model) -> tuple[Rows, ...]:
     else:
         expressions = [expression for expression, _ in placed_expressions(model)]
         expressions += [each.history for each in model.compartments if each.history is not None]
+    expressions += model.aims.expressions() if model.aims else []
     expressions += [function.body for function in model.functions]
     return tuple(dict.fromkeys(node.rows for node in nodes(expressions) if isinstance(node, Table)))
 

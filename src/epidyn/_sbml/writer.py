@@ -46,6 +46,7 @@ def _omissions(model: Model) -> Iterator[Notice]:
         "ranges": any(entry.range for entry in model.parameters) or any(entry.range for entry in model.compartments),
         "claims": model.claims,
         "data and fitting lines": model.data or model.observations or model.free,
+        "lines on optimal control": model.aims,
         "order of 1": model.order is not None,
     }
     if files := dict.fromkeys(rows.path.name for rows in tables_of(model)):
