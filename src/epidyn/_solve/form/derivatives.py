@@ -1,7 +1,8 @@
-"""Two functions that follow from a tape: its derivative along a direction, and its size before cancellation."""
+"""What follows from a tape: its derivatives, forwards and backwards, and its size before cancellation."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Container, Mapping, Sequence
 from functools import cache
 
@@ -43,6 +44,28 @@ def tangents(
     return [found[result] for result in results]
 
 
+def gradient(tape: Tape, results: Sequence[int], weights: Sequence[int], inputs: Sequence[int]) -> list[int]:
+    """Reverse-mode derivatives of the weighted sum of the results, by each input. The tape has no loops.
+
+    Each rule is linear in one number, and so is its own transpose.
+    """
+    rules, order, moving = _ChainRule(tape), tape.needed(results), set(inputs)
+    for value in order:
+        if not moving.isdisjoint(tape.operands(value)):
+            moving.add(value)
+    found: dict[int, int] = defaultdict(lambda: rules.zero)
+    for result, weight in zip(results, weights, strict=True):
+        found[result] = rules.plus(found[result], weight)
+    for value in reversed(order):
+        operands = list(tape.operands(value))
+        for place, operand in enumerate(operands):
+            if operand in moving:
+                changes = [found[value] if other == place else rules.zero for other in range(len(operands))]
+                share = rules.change(tape.operations[value][0], value, operands, changes)
+                found[operand] = rules.plus(found[operand], share)
+    return [found[each] for each in inputs]
+
+
 class _ChainRule:
     """Writes derivatives on a tape, leaving out the terms that are known to be zero."""
 
@@ -57,14 +80,14 @@ class _ChainRule:
         a, b, da, db = operands[0], operands[-1], changes[0], changes[-1]
         match name:
             case "add" | "sub":
-                return self._plus(da, db, name)
+                return self.plus(da, db, name)
             case "mul":
-                return self._plus(self._times(da, b), self._times(db, a))
+                return self.plus(self._times(da, b), self._times(db, a))
             case "div":
-                return add("div", self._plus(da, self._times(db, value), "sub"), b)
+                return add("div", self.plus(da, self._times(db, value), "sub"), b)
             case "pow":
                 by_base = add("mul", b, add("pow", a, add("sub", b, self._tape.number(1))))
-                return self._plus(self._guarded(da, by_base), self._guarded(db, add("mul", value, add("log", a))))
+                return self.plus(self._guarded(da, by_base), self._guarded(db, add("mul", value, add("log", a))))
             case "min" | "max":
                 return add("select", add("==", value, a), da, db)
             case "select":
@@ -83,7 +106,7 @@ class _ChainRule:
         unmoved = self._tape.add("==", change, self.zero)
         return self._tape.add("select", unmoved, self.zero, self._times(change, slope))
 
-    def _plus(self, left: int, right: int, sign: str = "add") -> int:
+    def plus(self, left: int, right: int, sign: str = "add") -> int:
         if right == self.zero:
             return left
         if left == self.zero and sign == "add":

@@ -47,12 +47,12 @@ class LoopProgram(Program):
         self.rates = [self.record(rate, family.indices) for family, rate in self._families.items()]
         self._record_histories()
         self._record_events()
-        self._outputs = [self.record(*each) for each in wanted]
+        self.outputs = [self.record(*each) for each in wanted]
         self._output_addresses = self._end_to_end(each.indices for each in wanted)
-        self.first_side, free_rates, free_outputs = self.record.constants.size, self.rates, self._outputs
+        self.first_side, free_rates, free_outputs = self.record.constants.size, self.rates, self.outputs
         self._hold_switches()
         self.rates = where_defined(self.tape, self.rates, free_rates)
-        self._outputs = where_defined(self.tape, self._outputs, free_outputs)
+        self.outputs = where_defined(self.tape, self.outputs, free_outputs)
         self._lay_out()
 
     def _members(self, output: Expr) -> _Members:
@@ -99,13 +99,13 @@ class LoopProgram(Program):
                 self._histories[row] = self.record(history, family.indices)
 
     def _record_events(self) -> None:
-        self._jumps, self._conditions, self.triggered, self.events = list(self._present), [], [], 0
+        self.jumps, self._conditions, self.triggered, self.events = list(self._present), [], [], 0
         families, heads = list(self._families), []
         for event in self.grouping.events:
             for family, is_due, value in changes_of(event, self.events, self._expansion):
                 row = families.index(family)
                 choice = (self.record(each, family.indices) for each in (is_due, value))
-                self._jumps[row] = self.tape.add("select", *choice, self._jumps[row])
+                self.jumps[row] = self.tape.add("select", *choice, self.jumps[row])
             numbers = range(self.events, self.events + count_of(event.indices))
             if isinstance(event.occasion, When):
                 self._conditions.append(self.record(self._expansion.expand(event.occasion.condition), event.indices))
@@ -117,8 +117,8 @@ class LoopProgram(Program):
     def _lay_out(self) -> None:
         pasts = (frame.flat(self.record.places(past.args[0], frame)) for frame, past in self.record.pasts.all)
         self.past_rows = _joined(pasts)
-        self.output_rows = _joined(map(self._rows_shown, self._outputs, self._output_addresses))
-        read = self._present if self.switches else self.tape.needed(self._outputs)
+        self.output_rows = _joined(map(self._rows_shown, self.outputs, self._output_addresses))
+        read = self._present if self.switches else self.tape.needed(self.outputs)
         addresses = filter(None, map(self._state_address, read))
         self.dense_rows = np.unique(_joined([self.past_rows, *(each.places(each.axes) for each in addresses)]))
 

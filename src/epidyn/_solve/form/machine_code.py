@@ -25,6 +25,11 @@ def compile_function(tape: Tape, results: Sequence[int], lanes: int = 1) -> Func
     return compile_stores(tape, {("out", row): result for row, result in enumerate(results)}, ARRAYS, lanes)
 
 
+def compile_for_many_calls(tape: Tape, results: Sequence[int]) -> Function:
+    """For one run at a time, of which there will be thousands."""
+    return assemble(_Writer(tape, 1).module({("out", row): result for row, result in enumerate(results)}, ARRAYS))
+
+
 def compile_stores(tape: Tape, stores: Mapping[Place, int], arrays: Sequence[str], lanes: int) -> Function:
     """A function of these `arrays`. One that it writes must overlap no other."""
     return assemble(

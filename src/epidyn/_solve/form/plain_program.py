@@ -44,7 +44,7 @@ class PlainProgram(Program):
         self.constants = tuple(self._constants)
         """The largest subexpressions that stay fixed during a run; they are evaluated once for each draw."""
         self.first_side = len(self.constants)
-        self._free_rates, self._free_outputs = self.rates, self._outputs
+        self._free_rates, self._free_outputs = self.rates, self.outputs
         self._hold_switches()
         self._find_surfaces()
         if variant.slides:
@@ -52,21 +52,24 @@ class PlainProgram(Program):
         if variant.is_wide:
             self._widen()
         self.rates = where_defined(self.tape, self.rates, self._free_rates)
-        self._outputs = where_defined(self.tape, self._outputs, self._free_outputs)
+        self.outputs = where_defined(self.tape, self.outputs, self._free_outputs)
         self._lay_out()
 
-    def _state(self, row: int) -> int:
+    def state(self, row: int) -> int:
         is_held = self.system.compartments <= row < self.first_count
         return self.tape.add("load", "state", row, source=HELD if is_held else MOVING)
 
+    def past(self, slot: int) -> int:
+        return self.tape.add("load", "past", slot, source=MOVING)
+
     def _past(self, row: int, lag: Expr) -> int:
-        return self.tape.add("load", "past", self._pasts.setdefault((row, lag), len(self._pasts)), source=MOVING)
+        return self.past(self._pasts.setdefault((row, lag), len(self._pasts)))
 
     def _locate(self, node: Expr) -> int | None:
         if node == TIME:
             return self.tape.time()
         if node in self._rows:
-            return self._state(self._rows[node])
+            return self.state(self._rows[node])
         if isinstance(node, Past):
             return self._past(self._rows[node.args[0]], node.args[1])
         if self._varies(node):
@@ -86,8 +89,8 @@ class PlainProgram(Program):
                 losses[flow.source].append(rate)
         self.rates = list(map(self.tape.total, gains, losses))
         self._histories = list(map(record, system.histories))
-        self._outputs = list(map(record, system.outputs))
-        self._jumps = [self._state(row) for row in self._rows.values()]
+        self.outputs = list(map(record, system.outputs))
+        self.jumps = [self.state(row) for row in self._rows.values()]
         for assignments, alike in itertools.groupby(enumerate(system.jumps), lambda each: each[1].assignments):
             numbers = [number for number, _ in alike]
             for row, value in assignments:
@@ -100,11 +103,11 @@ class PlainProgram(Program):
         tape = self.tape
         number = tape.add("load", "clock", 2)
         is_due = tape.add("and", tape.add(">=", number, tape.number(first)), tape.add("<=", number, tape.number(last)))
-        self._jumps[row] = tape.add("select", is_due, value, self._jumps[row])
+        self.jumps[row] = tape.add("select", is_due, value, self.jumps[row])
 
     def _find_surfaces(self) -> None:
         tape = self.tape
-        motion = dict(zip(map(self._state, self._rows.values()), self.rates, strict=True))
+        motion = dict(zip(map(self.state, self._rows.values()), self.rates, strict=True))
         find_surfaces(tape, self.switches, {**motion, tape.time(): tape.number(1)})
         self._pinned = dict(filter(None, map(self._pin, range(len(self.switches)))))
 
@@ -122,7 +125,7 @@ class PlainProgram(Program):
 
     def _slide(self) -> None:
         tape, mean = self.tape, Slider(self.tape, self.switches)
-        self.rates, self._outputs = mean(self.rates), mean(self._outputs)
+        self.rates, self.outputs = mean(self.rates), mean(self.outputs)
         for switch in self.switches:
             switch.level, switch.drift, switch.bend = mean([switch.level, switch.drift, switch.bend])
         for number, row in self._pinned.items():
@@ -132,8 +135,8 @@ class PlainProgram(Program):
 
     def _widen(self) -> None:
         first, count, zero = self.system.first_count, self.exponents, self.tape.number(0)
-        exponents = [self._state(first + row) for row in range(count)]
-        loads = {self._state(row): exponents[row] for row in range(count)}
+        exponents = [self.state(first + row) for row in range(count)]
+        loads = {self.state(row): exponents[row] for row in range(count)}
         loads |= {self._past(row, lag): self._past(first + row, lag) for row, lag in list(self._pasts) if row < count}
         widen = Widener(self.tape, loads)
 
@@ -152,31 +155,31 @@ class PlainProgram(Program):
             switch.level, switch.weight = level.mantissa, plain([switch.weight])[0]
         self._conditions = plain(self._conditions)
         stored = self._add_rescaling(widen)
-        held, counts = plain(self._jumps[count:first]), self._jumps[first:]
-        self._jumps = [*(each.mantissa for each in stored), *held, *(each.exponent for each in stored), *counts]
+        held, counts = plain(self.jumps[count:first]), self.jumps[first:]
+        self.jumps = [*(each.mantissa for each in stored), *held, *(each.exponent for each in stored), *counts]
         self.rates, self._free_rates = in_own_units(self.rates), in_own_units(self._free_rates)
-        self._outputs, self._free_outputs = plain(self._outputs), plain(self._free_outputs)
+        self.outputs, self._free_outputs = plain(self.outputs), plain(self._free_outputs)
         self._histories = [*self._histories, *[zero] * count]
 
     def _add_rescaling(self, widen: Widener) -> list[Wide]:
         """Add the event that brings mantissas back into range. Returns what the compartments are after any event."""
         tape, count = self.tape, self.exponents
-        values, rates = widen([self._state(row) for row in range(count)]), self.rates[:count]
+        values, rates = widen([self.state(row) for row in range(count)]), self.rates[:count]
         is_due = tape.fold("or", map(widen.is_out_of_range, values, widen(rates)))
         switch = self._switches.watch(tape.add("select", is_due, tape.number(1), tape.number(-1)))
         self._conditions.append(tape.add(">", switch.side, tape.number(0)))
         self.triggered.append(len(self.system.jumps))
         # An inflow that starts at this very time counts.
         after = {tape.time(): tape.add("mul", tape.time(), tape.number(1 + NUDGE))}
-        return list(map(widen.stored, widen(self._jumps[:count]), widen(tape.rewritten(rates, after.get))))
+        return list(map(widen.stored, widen(self.jumps[:count]), widen(tape.rewritten(rates, after.get))))
 
     def _lay_out(self) -> None:
         self.lags = tuple(lag for _, lag in self._pasts)
         self.past_rows = np.array([row for row, _ in self._pasts], np.int64)
-        rows = {self._state(row): row for row in range(self.rows)}
-        read = rows if self.switches else self.tape.needed(self._outputs)
+        rows = {self.state(row): row for row in range(self.rows)}
+        read = rows if self.switches else self.tape.needed(self.outputs)
         self.dense_rows = np.array(sorted({*(rows[p] for p in read if p in rows), *self.past_rows}), np.int64)
-        self.output_rows = np.array([rows.get(output, -1) for output in self._outputs], np.int64)
+        self.output_rows = np.array([rows.get(output, -1) for output in self.outputs], np.int64)
 
     @cached_property
     def suits_series(self) -> bool:
@@ -188,7 +191,7 @@ class PlainProgram(Program):
 
     def _compile(self, part: Part, lanes: int) -> Function:
         if part == Part.STEP:
-            inputs = list(map(self._state, range(self.rows)))
+            inputs = list(map(self.state, range(self.rows)))
             stores = whole_step(self.tape, self.rates, inputs, self.first_count, self.dense_rows.tolist())
             return compile_stores(self.tape, stores, STEP_ARRAYS, lanes)
         return compile_function(self.tape, self._results(part), lanes)

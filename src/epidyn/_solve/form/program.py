@@ -72,8 +72,8 @@ class Program(ABC):
 
     rates: list[int]
     _histories: list[int]
-    _outputs: list[int]
-    _jumps: list[int]
+    outputs: list[int]
+    jumps: list[int]
     _conditions: list[int]
 
     def __init__(self, variant: Variant) -> None:
@@ -130,7 +130,7 @@ class Program(ABC):
         switches = self._switches = Switches(tape, self.first_side)
         if self.variant.steers:
             self.rates = switches.steer(self.rates)
-            self._outputs, self._jumps = switches.follow(self._outputs), switches.follow(self._jumps)
+            self.outputs, self.jumps = switches.follow(self.outputs), switches.follow(self.jumps)
         self._conditions = switches.trigger(self._conditions)
         switches.watch_kinks()
         self.has_late_breaks = len(self.breaks) < len(found)
@@ -150,8 +150,8 @@ class Program(ABC):
             Part.GROSS: lambda: by_step(gross_sizes(tape, self.rates)),
             Part.TANGENT: lambda: tangents(tape, self.rates, self._directions(), self.sparsity.frozen),
             Part.HISTORY: lambda: self._histories,
-            Part.OUTPUTS: lambda: self._outputs,
-            Part.JUMPS: lambda: self._jumps,
+            Part.OUTPUTS: lambda: self.outputs,
+            Part.JUMPS: lambda: self.jumps,
             Part.CONDITIONS: lambda: [tape.add("select", c, tape.number(1), tape.number(0)) for c in self._conditions],
             Part.ROOMS: lambda: [room_of(tape, each, *gross_sizes(tape, [each.level])) for each in self.switches],
             Part.LEVELS: lambda: [value for switch in self.switches for value in self._readings(switch)],
