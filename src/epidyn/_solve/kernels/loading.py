@@ -49,16 +49,20 @@ def _compile_here(kernel: Callable[..., None], records: Sequence[Any]) -> bytes:
 
 
 class Kernel:
-    """`sample` holds a record of each type that only this kernel takes. Spare cores go to the lowest `rank` first."""
+    """`sample` holds a record of each type that only this kernel takes. Spare cores go to the lowest `rank` first.
+
+    One with no rank shares no records with the solver, and is compiled alone.
+    """
 
     _lock = threading.Lock()
     _all: ClassVar[list[Kernel]] = []
 
-    def __init__(self, function: Callable[..., None], title: str, sample: Sequence[Any], rank: int) -> None:
+    def __init__(self, function: Callable[..., None], title: str, sample: Sequence[Any], rank: int = -1) -> None:
         self._function, self._title, self._sample, self._rank = function, title, sample, rank
         self._code: bytes | None = None
         self._loaded: tuple[Function, Any] | None = None
-        self._all.append(self)
+        if rank >= 0:
+            self._all.append(self)
 
     def __call__(self, records: Sequence[Any], workspace: Workspace) -> None:
         # Not under the lock once loaded, so that one kernel runs while another compiles.
@@ -66,6 +70,16 @@ class Kernel:
         given, own, scratch = pack(*records), workspace.allocate(), (ctypes.c_int64 * 2)()
         if entry(scratch, scratch, *given.addresses, *own.addresses) > 0:
             raise ComputationError(f"The {self._title} failed.")
+
+    def bound(self, records: Sequence[Any]) -> Callable[[], object]:
+        """For many calls on the same arrays, which it keeps alive."""
+        _, entry = self._loaded or self._load(records)
+        given, scratch = pack(*records), (ctypes.c_int64 * 2)()
+
+        def call(_kept: object = records) -> object:
+            return entry(scratch, scratch, *given.addresses)
+
+        return call
 
     def address(self, records: Sequence[Any]) -> int:
         """For another kernel to call. `records` are those that all kernels share."""
@@ -96,7 +110,11 @@ class Kernel:
             return
         with contextlib.ExitStack() as claims:
             others = sorted((k for k in self._all if k is not self and k._is_missing()), key=lambda k: k._rank)
-            free = [k for k in others[: thread_count(None) - 1] if claims.enter_context(cache.claim(k._title))]
+            free = [
+                k
+                for k in others[: thread_count(None) - 1]
+                if self in self._all and claims.enter_context(cache.claim(k._title))
+            ]
             self._compile_with(free, records)
             cache.write({kernel._title: kernel._code for kernel in (self, *free) if kernel._code})
 
