@@ -1,0 +1,1 @@
+"""Optimal control by a direct method, checked against Pontryagin's conditions."""
