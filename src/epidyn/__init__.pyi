@@ -7,6 +7,7 @@ from ._commands.convert import Conversion, convert
 from ._commands.report import Report, report
 from ._commands.reproduce import Reproduction, reproduce
 from ._commands.show import show
+from ._control.control import OptimalControl, control
 from ._data.series import Data, data
 from ._errors import ComputationError, EpidynError, InputError
 from ._fitting.fit import Fit, fit
@@ -33,6 +34,7 @@ __all__ = [
     "Fit",
     "InputError",
     "Model",
+    "OptimalControl",
     "Portrait",
     "Proofs",
     "Report",
@@ -44,6 +46,7 @@ __all__ = [
     "bifurcation",
     "check",
     "compare",
+    "control",
     "convert",
     "data",
     "fit",

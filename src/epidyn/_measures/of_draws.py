@@ -94,14 +94,8 @@ class MeasureJob:
             for name, count in zip(self._names("peak", "peak-time"), still_rising.tolist(), strict=True)
             if count
         ]
-        totals = [name for name in self._names("total") if name == INFECTIONS or is_count(self.model, name)]
-        if self.model.order is not None and totals:
-            message = (
-                f"Under a Caputo derivative the total of {listing(totals)} is not the number that has moved. "
-                "For that, compare final values."
-            )
-            found += [Notice("caputo-total", message)] if self.varied or order_value(self.model) < 1 else []
-        return found
+        has_memory = self.model.order is not None and (self.varied or order_value(self.model) < 1)
+        return found + (caputo_total_notices(self.model, self.measures) if has_memory else [])
 
     def cancel(self) -> None:
         self.problem.cancel()
@@ -120,6 +114,15 @@ class Measured:
     @property
     def status(self) -> list[str]:
         return [_STATUS_NAMES[code] for code in self.codes.tolist()]
+
+
+def caputo_total_notices(model: Model, measures: Sequence[Measure]) -> list[Notice]:
+    totals = [m.of for m in measures if m.kind == "total" and (m.of == INFECTIONS or is_count(model, m.of))]
+    message = (
+        f"Under a Caputo derivative the total of {listing(totals)} is not the number that has moved. "
+        "For that, compare final values."
+    )
+    return [Notice("caputo-total", message)] if totals else []
 
 
 def time_notices(*models: Model) -> list[Notice]:
