@@ -61,9 +61,11 @@ def _readable(expression: Expr) -> Expr:
 class Typesetter:
     """`first` are names to be written before the model's own, as λ is; `starred` stand for equilibrium values."""
 
-    def __init__(self, model: Model, first: Sequence[str] = (), starred: Iterable[str] = ()) -> None:
+    def __init__(
+        self, model: Model, first: Sequence[str] = (), starred: Iterable[str] = (), last: Sequence[str] = ()
+    ) -> None:
         self._model, self._first, self._starred = model, list(first), tuple(starred)
-        order = [*first, *Notation.order_of(model)]
+        order = [*first, *Notation.order_of(model), *last]
         self._plain, self._latex = Notation(order), LatexNotation(order, self._starred)
 
     def __call__(self, expression: Expr) -> Math:
@@ -76,6 +78,11 @@ class Typesetter:
         return Equation(
             left if isinstance(left, Math) else self(left), [Math(*pair) for pair in pairs], formula(relation)
         )
+
+    def times(self, name: Expr, factor: Expr) -> Math:
+        """In this order, whatever the order of their names."""
+        left, right = self(name), self(factor)
+        return Math(f"{left.plain}*{self._plain.bracket(right.plain)}", left.latex + self._latex.bracket(right.latex))
 
     def condition(self, relation: Expr) -> Math:
         return Math(condition_in(self._plain, relation), condition_in(self._latex, relation))
