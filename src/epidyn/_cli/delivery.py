@@ -10,6 +10,8 @@ from typing import Any
 
 from epidyn._errors import InputError
 
+BAD_INPUT, NOT_COMPLETED, INTERRUPTED = 2, 3, 130
+
 
 @dataclass(frozen=True)
 class Delivery:

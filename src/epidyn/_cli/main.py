@@ -15,9 +15,8 @@ import typer
 import epidyn
 from epidyn import _progress
 from epidyn._cli import data_commands, model_commands, study_commands, theory_commands
+from epidyn._cli.delivery import BAD_INPUT, INTERRUPTED, NOT_COMPLETED
 from epidyn._errors import EpidynError, InputError
-
-BAD_INPUT, NOT_COMPLETED, INTERRUPTED = 2, 3, 130
 
 _EXAMPLES = """\b
 Examples:

@@ -29,6 +29,8 @@ Output = Annotated[
 Plot = Annotated[Path | None, option("--plot", "FILE", "Draw the result: .png, .svg or .pdf.")]
 Seed = Annotated[int, option("--seed", "N", "Fix whatever is random.", min=0)]
 Until = Annotated[str | None, option("--until", "TIME", "The end time or date. Default: the file's, else 100.")]
+Every = Annotated[str | None, option("--every", "STEP", "The interval between outputs. Default: 1.")]
+Times = Annotated[str | None, option("--at", "T1,T2,...", "Report these times only.")]
 At = Annotated[str, option("--at", "TIME", "Where rates change with time, take them at this time. Default: 0.")]
 Budget = Annotated[float | None, option("--budget", "SECONDS", "Search for this long, not for a fixed amount of work.")]
 Threads = Annotated[int | None, option("--threads", "N", "Default: one for each core.")]
@@ -46,6 +48,10 @@ def constant(text: str, flag: str, model: Model | None = None) -> float:
 
 def optional_constant(text: str | None, flag: str, model: Model | None = None) -> float | None:
     return None if text is None else constant(text, flag, model)
+
+
+def listed_times(text: str | None, model: Model) -> list[float] | None:
+    return None if text is None else [constant(time, "--at", model) for time in text.split(",")]
 
 
 def assignment(text: str, flag: str, example: str) -> tuple[str, str]:

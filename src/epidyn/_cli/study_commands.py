@@ -1,11 +1,16 @@
 """The commands that ask what if."""
 
+from pathlib import Path
 from typing import Annotated
 
+import typer
+
 import epidyn
-from epidyn._cli.delivery import Delivery
+from epidyn._cli.delivery import NOT_COMPLETED, Delivery
 from epidyn._cli.options import (
     AsJson,
+    Budget,
+    Every,
     ModelName,
     Output,
     Plot,
@@ -13,8 +18,10 @@ from epidyn._cli.options import (
     Seed,
     Settings,
     Threads,
+    Times,
     Until,
     grids,
+    listed_times,
     load_model,
     option,
     optional_constant,
@@ -142,4 +149,54 @@ def sensitivity(
     delivery.send(found)
 
 
-COMMANDS = (sweep, compare, sensitivity)
+def control(
+    model: ModelName,
+    until: Until = None,
+    every: Every = None,
+    at: Times = None,
+    strategies: Annotated[bool, option("--strategies", "", "Compare every combination of the controls.")] = False,
+    strategy: Annotated[list[str] | None, option("--strategy", "U1+U2", "Compare only these. Repeatable.")] = None,
+    effect: Annotated[
+        str | None, option("--effect", "MEASURE", "What is averted. Default: total:new-infections.")
+    ] = None,
+    starts: Annotated[int, option("--starts", "N", "Search from so many first guesses. Default: 12.")] = 12,
+    budget: Budget = None,
+    save: Annotated[Path | None, option("--save", "FILE.csv", "Write the controls for a model's table(...).")] = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+    seed: Seed = 0,
+) -> None:
+    """Find optimal controls, and their cost-effectiveness.
+
+    The model needs a range for each control, a 'control:' line and a 'minimize:' line. The exit status is 3 if the
+    search did not converge.
+
+    \b
+    Examples:
+      epidyn control seir-control --plot controls.png --save controls.csv
+      epidyn control seir-control --strategies -o control.html
+    """
+    delivery = Delivery(as_json, output, plot)
+    loaded = load_model(model, settings)
+    delivery.refuse(loaded, also=save)
+    found = epidyn.control(
+        loaded,
+        until=optional_constant(until, "--until", loaded),
+        every=optional_constant(every, "--every"),
+        at=listed_times(at, loaded),
+        strategies=strategy or strategies,
+        effect=effect,
+        starts=starts,
+        seed=seed,
+        budget=budget,
+    )
+    if save:
+        found.save(save)
+    delivery.send(found, written=[save])
+    if not found.converged:
+        raise typer.Exit(NOT_COMPLETED)
+
+
+COMMANDS = (sweep, compare, sensitivity, control)

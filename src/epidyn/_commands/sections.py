@@ -13,6 +13,7 @@ from epidyn._analysis.portrait import portrait
 from epidyn._bifurcation.bifurcation import bifurcation
 from epidyn._claims.check import check
 from epidyn._commands.show import show
+from epidyn._control.control import control_for_report
 from epidyn._errors import EpidynError
 from epidyn._fitting.fit import Fit
 from epidyn._limits import (
@@ -27,6 +28,7 @@ from epidyn._present.document import Block, Figure, Heading, Paragraph, Text
 from epidyn._present.views import (
     analysis,
     checks,
+    control,
     description,
     fit,
     proofs,
@@ -93,6 +95,8 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
         page.note(elasticities, sensitivity.findings)
         page.section("Sensitivity", elasticities, lambda _: _sensitivity(page, elasticities))
     _add_simulation(page)
+    if model.aims and model.aims.controls:
+        _add_control(page)
     if fitted:
         _add_fit(page, fitted)
     if model.claims:
@@ -133,6 +137,13 @@ def _add_simulation(page: Draft) -> None:
         page.findings.append(run.message)
     else:
         page.findings += [notice.message for notice in run.warnings if notice.code == "negative"][:1]
+
+
+def _add_control(page: Draft) -> None:
+    # Each strategy has a limit of work of its own.
+    found = page.attempt("Optimal control", lambda: control_for_report(page.model, page.seed), math.inf)
+    page.note(found, control.findings)
+    page.section("Optimal control", found, control.blocks)
 
 
 def _add_fit(page: Draft, fitted: Fit | EpidynError) -> None:
