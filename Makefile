@@ -26,7 +26,7 @@ lint: .venv/ready
 	$(BIN)/lint-imports
 
 bench: .venv-bench/ready
-	cd benchmarks && ../.venv-bench/bin/python run_all.py
+	cd benchmarks && PYTHONDONTWRITEBYTECODE= ../.venv-bench/bin/python run_all.py
 
 .venv/product: requirements.txt pyproject.toml
 	$(call create,.venv)
