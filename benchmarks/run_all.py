@@ -5,6 +5,6 @@ import sys
 
 SOLVER = ("ensemble.py --all", "threads.py", "delay.py", "caputo.py", "waiting.py", "groups.py")
 
-for script in (*SOLVER, "studies.py", "fitting.py", "proofs.py", "theorems.py", "commands.py"):
+for script in (*SOLVER, "studies.py", "fitting.py", "control.py", "proofs.py", "theorems.py", "commands.py"):
     print(f"\n## {script}\n", flush=True)
     subprocess.run([sys.executable, *script.split()], check=True)
