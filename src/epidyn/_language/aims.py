@@ -27,6 +27,7 @@ from epidyn._model.statements import grouping_of
 
 KEYS = ("control", "minimize", "minimize at end", "subject to", "subject to at end", "cost")
 _SIGNS = {"<": "<=", "<=": "<=", ">": ">=", ">=": ">=", "==": "="}
+_NO_OR = "Every limit must hold, so there is no 'or' or 'not'."
 _EXAMPLE = "Write it as in 'subject to: I <= 50', or for a budget 'subject to: total(u*S) <= 400'."
 
 
@@ -93,7 +94,7 @@ class AimsReader:
             r"(?<![<>=!])=(?!=)", "==", form.statement.text[form.body :]
         )
         fragment = parse_fragment(replace(form.statement, text=doubled), form.body, "conditions")
-        for comparison in _comparisons(fragment, fragment.tree):
+        for comparison in fragment.comparisons(fragment.tree, _NO_OR, "A comparison is needed here.", _EXAMPLE):
             for sides in self._sides(fragment, comparison):
                 for sign, left, right in zip(comparison.children[1::2], sides, sides[1:], strict=False):
                     if sign not in _SIGNS:
@@ -113,18 +114,6 @@ class AimsReader:
         sides = [translator.number(side) for side in comparison.children[::2]]
         for point in points_of(index.group for index in free.values()):
             yield [written_out(side, dict(zip(free.values(), point, strict=True))) for side in sides] if free else sides
-
-
-def _comparisons(fragment: Fragment, node: lark.Tree) -> Iterator[lark.Tree]:
-    if node.data in ("conditions", "conjunction"):
-        for part in node.children:
-            yield from _comparisons(fragment, part)
-    elif node.data == "comparison":
-        yield node
-    elif node.data in ("disjunction", "opposite"):
-        raise fragment.error(node, "Every limit must hold, so there is no 'or' or 'not'.", _EXAMPLE)
-    else:
-        raise fragment.error(node, "A comparison is needed here.", _EXAMPLE)
 
 
 def _check_limit(fragment: Fragment, node: lark.Tree, limit: Limit) -> None:

@@ -15,6 +15,7 @@ from epidyn._model.expressions import TIME, Past, names_in, symbol
 from epidyn._model.model import Model
 from epidyn._model.statements import Condition
 
+_NO_OR = "Every condition of a region must hold, so it has no 'or' or 'not'."
 _EXAMPLE = "Write it as in 'region: s + e + i <= 1, I <= N'."
 
 
@@ -24,25 +25,13 @@ def read_region(statement: Statement, start: int, model: Model, kinds: Mapping[s
         raise InputError("A region is made of inequalities.", hint, statement.place(*sign.span()))
     fragment = parse_fragment(statement, start, "conditions")
     translator = Translator(fragment, kinds)
-    for comparison in _comparisons(fragment, fragment.tree):
+    for comparison in fragment.comparisons(fragment.tree, _NO_OR, "A condition is needed here.", _EXAMPLE):
         sides = [translator.number(side) for side in comparison.children[::2]]
         for sign, left, right in zip(comparison.children[1::2], sides, sides[1:], strict=False):
             low, high = (left, right) if "<" in str(sign) else (right, left)
             condition = Condition(low, high, place=statement.place())
             _require_linear(fragment, comparison, model, condition)
             yield condition
-
-
-def _comparisons(fragment: Fragment, node: lark.Tree) -> Iterator[lark.Tree]:
-    if node.data in ("conditions", "conjunction"):
-        for part in node.children:
-            yield from _comparisons(fragment, part)
-    elif node.data == "comparison":
-        yield node
-    elif node.data in ("disjunction", "opposite"):
-        raise fragment.error(node, "Every condition of a region must hold, so it has no 'or' or 'not'.", _EXAMPLE)
-    else:
-        raise fragment.error(node, "A condition is needed here.", _EXAMPLE)
 
 
 def _require_linear(fragment: Fragment, node: lark.Tree, model: Model, condition: Condition) -> None:

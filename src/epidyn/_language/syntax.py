@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
@@ -103,6 +104,16 @@ class Fragment:
         unclosed = sum(text.count(pair[0], start, end) - text.count(pair[1], start, end) for pair in ("()", "[]"))
         end += min(max(unclosed, 0), len(text[end:]) - len(text[end:].lstrip(")]")))
         return InputError(message, hint, self.statement.place(self.offset + start, self.offset + end))
+
+    def comparisons(self, node: lark.Tree, no_or: str, needed: str, hint: str) -> Iterator[lark.Tree]:
+        """Those that commas or `and` join. The messages are for an `or` or a `not`, and for anything else."""
+        if node.data in ("conditions", "conjunction"):
+            for part in node.children:
+                yield from self.comparisons(part, no_or, needed, hint)
+        elif node.data == "comparison":
+            yield node
+        else:
+            raise self.error(node, no_or if node.data in ("disjunction", "opposite") else needed, hint)
 
 
 @cache
