@@ -1,4 +1,4 @@
-"""A whole step of the Taylor method as one function, in place of the stages of `kernels.explicit`.
+"""A whole step of the Taylor method as one function, in place of the stages of `kernels.explicit_step`.
 
 It keeps the last step where that was accepted, tries the next, and judges its error. The error is not taken from the
 last terms of the series, which may vanish by chance, but from how far the slope at its end is from the true rates.
