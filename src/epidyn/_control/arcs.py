@@ -8,9 +8,10 @@ import numpy as np
 
 from epidyn._control.descent import Point, Task
 from epidyn._control.problem import Kind
+from epidyn._control.ramps import LEAST_JUMP
 
-_AT_BOUND, _LEAST_JUMP = 2e-4, 0.03
-"""As shares of the range."""
+_AT_BOUND = 2e-4
+"""As a share of the range."""
 _BRIEF = 4e-3
 """As a share of the end time."""
 _ON_LIMIT, _NEAR_LIMIT, _SLIGHT_PRICE = 1e-4, 2e-3, 1e-6
@@ -25,7 +26,7 @@ class Arc(NamedTuple):
 
 def switches_of(point: Point, task: Task, control: int) -> list[float]:
     knots, rises = point.policy.knots, np.abs(np.diff(point.policy.values[:, control]))
-    return list(knots[:-1][(np.diff(knots) == 0) & (rises > _LEAST_JUMP * task.spans[control])].tolist())
+    return list(knots[:-1][(np.diff(knots) == 0) & (rises > LEAST_JUMP * task.spans[control])].tolist())
 
 
 def arcs_of(point: Point, task: Task, control: int) -> list[Arc]:

@@ -12,9 +12,10 @@ import sympy
 
 from epidyn._errors import InputError, Place
 from epidyn._model.aims import Aims, Control, Limit, Total
-from epidyn._model.evaluation import Array, Evaluator, as_float
+from epidyn._model.evaluation import Array, as_float
 from epidyn._model.expressions import ZERO, Expr, Past, names_in, nodes, symbol, without_lags
 from epidyn._model.model import Model
+from epidyn._model.notices import written_value
 from epidyn._model.statements import Once, When
 from epidyn._model.validity import placed_expressions
 
@@ -101,7 +102,7 @@ class ControlProblem:
         return aims.cost.expression if aims.cost else _terms_with_controls(self.running, self)
 
     def value_of(self, constant: Expr) -> float:
-        return _value_of(self.model, constant)
+        return written_value(self.model, constant)
 
 
 def problem_of(model: Model, end: float) -> ControlProblem:
@@ -149,10 +150,6 @@ def _terms_with_controls(node: Expr, problem: ControlProblem) -> Expr:
 
 def _driven(model: Model, names: tuple[str, ...]) -> Model:
     return replace(model, events=(*model.events, Once(ZERO, tuple((name, symbol(name)) for name in names))))
-
-
-def _value_of(model: Model, constant: Expr) -> float:
-    return float(Evaluator(model.equations.constant_values())(model.equations.expand(constant)))
 
 
 def _require_lines(aims: Aims) -> None:
@@ -206,8 +203,8 @@ def _constraint(model: Model, limit: Limit) -> Constraint:
         hint = "A limit bounds the state, a control or a total(...). A parameter's range goes after its value."
         raise InputError("Nothing in this limit changes with time.", hint, limit.place)
     if limit.is_budget:
-        return Constraint(limit, Kind.BUDGET, _integrand(model, limit, varying), -_value_of(model, fixed))
-    return Constraint(limit, Kind.AT_END if limit.at_end else Kind.ALWAYS, varying, -_value_of(model, fixed))
+        return Constraint(limit, Kind.BUDGET, _integrand(model, limit, varying), -written_value(model, fixed))
+    return Constraint(limit, Kind.AT_END if limit.at_end else Kind.ALWAYS, varying, -written_value(model, fixed))
 
 
 def _integrand(model: Model, limit: Limit, totals: Expr) -> Expr:

@@ -13,7 +13,9 @@ from epidyn._model.evaluation import Array
 
 _STEEP = 25
 """In ranges of the control for each end time."""
-_LEAST_JUMP, _WIDEST_RAMP, _LEAST_MARGIN = 0.03, 0.06, 0.002
+LEAST_JUMP = 0.03
+"""As a share of the range."""
+_WIDEST_RAMP, _LEAST_MARGIN = 0.06, 0.002
 
 
 class _Ramp(NamedTuple):
@@ -45,7 +47,7 @@ def _ramps(policy: Policy, control: int, span: float) -> Iterator[_Ramp]:
     knots, values, end = policy.knots, policy.values[:, control], policy.knots[-1]
     for first, last in _steep_stretches(knots / end, values / span):
         times, rise = knots[first : last + 1], values[last] - values[first]
-        if abs(rise) > _LEAST_JUMP * span and np.ptp(times) < _WIDEST_RAMP * end and np.diff(times).all():
+        if abs(rise) > LEAST_JUMP * span and np.ptp(times) < _WIDEST_RAMP * end and np.diff(times).all():
             time = times[0] + np.trapezoid(values[last] - values[first : last + 1], times) / rise
             if times[0] + 1e-6 * end < time < times[-1] - 1e-6 * end:
                 yield _Ramp(control, first, last, time)

@@ -25,6 +25,11 @@ def least_value(model: Model, constant: Expr) -> float:
     """Over its members, if it has indices."""
     if grouping := grouping_of(model):
         return float(constant_values(grouping, constant).min())
+    return written_value(model, constant)
+
+
+def written_value(model: Model, constant: Expr) -> float:
+    """Of an expression without indices, in the model written out."""
     return float(Evaluator(model.equations.constant_values())(model.equations.expand(constant)))
 
 
