@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from epidyn._errors import InputError, listing
 from epidyn._model.groups.indices import Group
-from epidyn._model.groups.overview import by_member, families_in, group_named, is_count, main_outputs
+from epidyn._model.groups.overview import by_member, families_in, group_named, main_outputs
 from epidyn._present.figures.style import (
     BLUE,
     along_time,
@@ -23,11 +23,12 @@ from epidyn._present.figures.style import (
     panels,
     styled,
 )
+from epidyn._present.figures.trajectories import MOST_PANELS, first_drawn
 
 if TYPE_CHECKING:
     from epidyn._solve.simulation import Simulation
 
-_MOST_LINES, _MOST_PANELS, _MOST_TICKS, _MOST_NUMBERED = 6, 24, 17, 6
+_MOST_LINES, _MOST_TICKS, _MOST_NUMBERED = 6, 17, 6
 _MOST_TIMES = 1000
 
 
@@ -36,7 +37,7 @@ def run_by_group(run: Simulation, names: Sequence[str], by: str) -> Figure:
     """One name has a small panel for each member. Several have a line for each member, or else heat maps."""
     group = group_named(run.model, by)
     series = _series(run, names, group)
-    if len(series) == 1 and len(group) <= _MOST_PANELS:
+    if len(series) == 1 and len(group) <= MOST_PANELS:
         return _small_panels(run, group, *series.popitem())
     has_lines = len(group) <= _MOST_LINES
     figure, grid = panels(len(series), 3 if has_lines else 2)
@@ -53,9 +54,8 @@ def _series(run: Simulation, names: Sequence[str], group: Group) -> dict[str, tu
         if name not in families:
             raise InputError(f"'{name}' has no value for each {group.name}.", f"These have: {listing(families)}.")
     found = {}
-    for name in (list(names) or [name for name in main_outputs(run.model) if name in families])[:_MOST_PANELS]:
-        # A count at t = 0 covers no time at all.
-        kept = slice(int(is_count(run.model, name) and len(run.time) > 1 and run.time[0] == 0), None)
+    for name in (list(names) or [name for name in main_outputs(run.model) if name in families])[:MOST_PANELS]:
+        kept = slice(first_drawn(run, name), None)
         found[name] = run.time[kept], by_member(run.values, families[name], group)[:, kept]
     return found
 

@@ -33,6 +33,11 @@ if TYPE_CHECKING:
 MOST_PANELS = 24
 
 
+def first_drawn(run: Simulation, name: str) -> int:
+    """A count at t = 0 covers no time at all."""
+    return int(is_count(run.model, name) and len(run.time) > 1 and run.time[0] == 0)
+
+
 def from_zero(axes: Any, lowest: float) -> None:
     """Start the vertical axis at zero, or mark zero where the curve goes below it."""
     if lowest >= 0:
@@ -61,8 +66,7 @@ def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
     shown = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_PANELS).round().astype(int))]
     (figure, grid), drawn = panels(len(shown)), drawn_series(run, shown)
     for index, (axes, name) in enumerate(zip(grid, shown, strict=True)):
-        # A count at t = 0 covers no time at all.
-        first = int(is_count(model, name) and len(run.time) > 1 and run.time[0] == 0)
+        first = first_drawn(run, name)
         times, values = along_time(axes, model, drawn[name][0]), drawn[name][1]
         marker = "o" if len(times) < 12 else None
         axes.plot(times[first:], values[first:], color=PALETTE[index % 4], marker=marker, markersize=3)
