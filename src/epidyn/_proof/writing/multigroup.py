@@ -12,6 +12,7 @@ from epidyn._proof.writing.lines import PARAGRAPH, Formula, Line, Relation, Sour
 
 _S, _X = Formula("S_k", "S_k"), Formula("x_i", "x_i")
 _V = Formula("V", "V")
+_F = Formula("F_ij = Σ_k p_ik β_kj Λ_k/d_k", r"F_{ij} = \sum_k p_{ik}\beta_{kj}\Lambda_k/d_k")
 _FORM = (
     Relation(
         Formula("S_k'", "S_k'"),
@@ -115,7 +116,7 @@ def _extinction(parts: Parts) -> Iterator[Line]:
         "Let {}. A positive vector {} with {} is verified in exact arithmetic, so {} is stable, which is to say that "
         "{} {}. Now {}. So in the end the infected lie below a solution of a stable cooperative linear system, as near "
         "to {} as we please, and tend to zero {}. Then each {} tends to {}.",
-        Formula("F_ij = Σ_k p_ik β_kj Λ_k/d_k", r"F_{ij} = \sum_k p_{ik}\beta_{kj}\Lambda_k/d_k"),
+        _F,
         *(Formula("z", "z"), Formula("(F - V) z < 0", "(F - V)z < 0"), Formula("F - V", "F - V")),
         *(Formula("R0 < 1", r"\mathcal{R}_0 < 1"), Source.VAN_DEN_DRIESSCHE),
         Formula("limsup S_k ≤ Λ_k/d_k", r"\limsup S_k \le \Lambda_k/d_k"),
@@ -129,7 +130,7 @@ def _endemic(parts: Parts) -> Iterator[Line]:
     yield sentence(
         "Let {}. The matrix {} is irreducible, and a positive vector {} with {} is verified in exact arithmetic. So "
         "{}, the infection persists, and there is a positive equilibrium {}.",
-        Formula("F_ij = Σ_k p_ik β_kj Λ_k/d_k", r"F_{ij} = \sum_k p_{ik}\beta_{kj}\Lambda_k/d_k"),
+        _F,
         *(Formula("F - V", "F - V"), Formula("z", "z"), Formula("(F - V) z > 0", "(F - V)z > 0")),
         *(Formula("R0 > 1", r"\mathcal{R}_0 > 1"), Source.SHUAI),
     )
