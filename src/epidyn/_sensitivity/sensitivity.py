@@ -212,8 +212,9 @@ def sensitivity(
 
 def _main_parameters(model: Model, is_sampled: bool) -> list[str]:
     """A grouped model has too many to vary them all. These have one value for all their members, or a range."""
-    shared = [name for name, value in shared_values(model).items() if value or name in ranged_names(model)]
-    return [*shared, *(name for name in ranged_names(model) if is_sampled and split_member(name)[0] not in shared)]
+    ranged = ranged_names(model)
+    shared = [name for name, value in shared_values(model).items() if value or name in ranged]
+    return [*shared, *(name for name in ranged if is_sampled and split_member(name)[0] not in shared)]
 
 
 def _ranges(
