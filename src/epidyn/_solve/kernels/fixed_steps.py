@@ -46,7 +46,7 @@ class Course(NamedTuple):
 
 
 class Record(NamedTuple):
-    """Each has a row for each stage, but the last three."""
+    """Each has a row for each stage, but the last four."""
 
     controls: Array
     states: Array
