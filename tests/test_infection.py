@@ -341,3 +341,26 @@ def test_the_new_infections_of_a_run_are_the_incidence(kind):
     counted, incidence = found.to_frame()[["total:new-infections", "total:f"]].iloc[0]
     assert counted == pytest.approx(incidence)
     assert incidence > 0
+
+
+@pytest.mark.parametrize(
+    ("chance", "r0"),
+    [("1 - exp(-b*I/N)", 3), ("1 - (1 - b)^(I/N)", -10 * math.log(0.7))],
+)
+def test_a_chance_of_infection_that_saturates_in_the_share_infected(chance, r0):
+    text = f"b = 0.3; S(0) = 990; I(0) = 10; R(0) = 0; N = S + I + R; I -> R : 0.1*I; S -> I : S*({chance})"
+    assert infected_and_r0(model(text)) == ({"I"}, pytest.approx(r0))
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "S -> I : (b - c)*S*I/1000",
+        "S -> I : (b - c*cos(t))*S*I/1000",
+        "S -> I : (0.3 - c)*S*I/1000",
+        "S -> I : b*S*I/1000; I -> S : (c - d)*I",
+    ],
+)
+def test_a_difference_of_rates_is_one_flow(flows):
+    text = f"b = 0.3; c = 0.1; d = 0.05; S(0) = 990; I(0) = 10; R(0) = 0; I -> R : 0.1*I; {flows}"
+    assert infected_and_r0(model(text)) == ({"I"}, pytest.approx(2))

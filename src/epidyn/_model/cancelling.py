@@ -9,7 +9,7 @@ from functools import lru_cache
 import sympy
 
 from epidyn._limits import spend
-from epidyn._model.expressions import ONE, ZERO, Expr, rewriter
+from epidyn._model.expressions import ONE, ZERO, Expr, nodes, rewriter
 
 Sum = dict[Expr, Expr]
 """{product: rational weight}"""
@@ -145,7 +145,11 @@ def _curves(product: Expr, varies: Callable[[Expr], bool]) -> Iterator[tuple[Exp
     """The curved factors of a term, together and each alone, with their values where every compartment is empty."""
     curved = [factor for factor in sympy.Mul.make_args(product) if varies(factor) and _is_curved(factor)]
     for curve in dict.fromkeys([sympy.Mul(*curved), *curved] if curved else []):
-        level = curve.xreplace(dict.fromkeys(filter(varies, curve.free_symbols), ZERO))
+        emptied = dict.fromkeys(filter(varies, curve.free_symbols), ZERO)
+        if (level := curve.xreplace(emptied)).has(sympy.nan):
+            # In exp(-b*I/N) the population stays, although I is a part of it.
+            inner = (node for factor in sympy.Mul.make_args(curve) for node in nodes(factor.args))
+            level = curve.xreplace(emptied | {node: ONE for node in inner if is_divisor(node) and varies(node)})
         if level != 0 and not level.has(sympy.zoo, sympy.nan) and not level.is_Add:
             yield curve, level
 

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
@@ -14,7 +14,7 @@ from epidyn._limits import (
     spend,
 )
 from epidyn._model.cancelling import Denominators, add_to, cancelled, is_divisor, with_responses
-from epidyn._model.expressions import ONE, Expr, dependence_on, nodes
+from epidyn._model.expressions import ONE, TIME, Expr, dependence_on, nodes
 
 _MOST_TERMS = 5000
 
@@ -70,6 +70,8 @@ class TermSplitter:
         return self._known[node]
 
     def _split(self, node: Expr) -> list[Expr]:
+        if node.is_Add and not self._varies(node) and node.has(TIME):
+            return [node]  # a rate such as b0 - b1*cos(t) is one quantity
         if node.is_Add:
             terms = [term for part in node.args for term in self._terms(part)]
             return terms if len(terms) <= 10 * _MOST_TERMS else [node]
@@ -103,6 +105,8 @@ def _pieces(coefficient: Coefficient, is_contact: bool) -> list[Coefficient]:
         weight, other = coefficient[product], coefficient[whole]
         # 0.3 - 0.3*p has no common factor to go by, but is as surely one quantity. In 0.3 - mu, mu may be deaths.
         is_share_of_number = whole == ONE and (is_contact or weight == -other)
+        if is_contact and (product.has(TIME) or whole.has(TIME)):
+            return True
         return (weight > 0) != (other > 0) and (is_share_of_number or _is_share_of(product, whole))
 
     pieces: list[Coefficient] = []
@@ -116,7 +120,8 @@ def _pieces(coefficient: Coefficient, is_contact: bool) -> list[Coefficient]:
 
 def find_transfers(rates: Mapping[str, Expr], states: Iterable[Expr], value: Callable[[Expr], float]) -> list[Transfer]:
     """The flows that add up to these derivatives. `value` gives a number for a coefficient or a shape."""
-    splitter = TermSplitter(states)
+    splitter = TermSplitter(states := frozenset(states))
+    brackets = [n.free_symbols for n in nodes(rates.values()) if n.is_Add and states.isdisjoint(n.free_symbols)]
     mentioned = {node.name for node in nodes(rates.values()) if node.is_Symbol}
     by_shape: dict[Expr, dict[str, Coefficient]] = defaultdict(dict)
     produced = set()
@@ -133,8 +138,23 @@ def find_transfers(rates: Mapping[str, Expr], states: Iterable[Expr], value: Cal
         if value(shape) < 0:
             shape = -shape
             coefficients = {n: {p: -w for p, w in c.items()} for n, c in coefficients.items()}
-        transfers += _match(shape, coefficients, value, produced)
+        transfers += _netted(_match(shape, coefficients, value, produced), brackets, value)
     return transfers
+
+
+def _netted(transfers: list[Transfer], brackets: list[set[Expr]], value: Callable[[Expr], float]) -> list[Transfer]:
+    """(b - c)*S*I is one flow, and not two that go opposite ways. `brackets` holds the names in each such sum."""
+    by_ends = {(each.source, each.target): each for each in transfers}
+    for forth in (each for each in transfers if each.source and each.target):
+        back = by_ends.get((forth.target, forth.source))
+        if back is None or (forth.source, forth.target) not in by_ends:
+            continue
+        sides = [each.coefficient.free_symbols for each in (forth, back)]
+        is_one_sum = any(all(names & side or not side for side in sides) for names in brackets)
+        if is_one_sum and value(forth.coefficient) > value(back.coefficient):
+            by_ends[forth.source, forth.target] = replace(forth, coefficient=forth.coefficient - back.coefficient)
+            del by_ends[back.source, back.target]
+    return list(by_ends.values())
 
 
 def _is_produced(name: str, terms: dict[Expr, Coefficient]) -> bool:
