@@ -120,9 +120,14 @@ def _leading_direction(field: Field, point: State, direction: State) -> State:
     return field.typical | dict(zip(names, map(float, sizes / sizes.max()), strict=True))
 
 
-def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Mapping[str, Any]) -> tuple[Array, Array]:
-    """The values, and one row of derivatives for each expression, by the chain rule. Values may be complex."""
-    unit = np.eye(len(variables))
+def linearise(
+    expressions: Sequence[Expr], variables: Sequence[Expr], values: Mapping[str, Any], points: int | None = None
+) -> tuple[Array, Array]:
+    """The values, and one row of derivatives for each expression, by the chain rule. Values may be complex.
+
+    With a number of `points`, a value may be an array of that length, and both results gain a last axis for them.
+    """
+    unit = np.eye(len(variables)) if points is None else np.eye(len(variables))[:, :, None]
     seeds = dict(zip(variables, unit, strict=True))
     known: dict[Expr, tuple[Any, Any]] = {}
 
@@ -136,15 +141,46 @@ def linearise(expressions: Sequence[Expr], variables: Sequence[Expr], values: Ma
                 known[node] = np.float64(as_float(node)), None
             elif node.is_Add or node.is_Mul or node.is_Pow or _has_slopes(node):
                 known[node] = _combine(node, [walk(argument) for argument in node.args])
-            else:
+            elif points is None:
                 known[node] = walk(_chosen(node, values))
+            else:
+                known[node] = _chosen_at_each_point(node, values, walk)
         return known[node]
 
     with np.errstate(all="ignore"):
         found = [walk(expression) for expression in expressions]
+    if points is not None:
+        spend(len(known) * (12 + points * len(variables) / 500))
+        return _stacked(found, len(variables), points)
     spend(len(known) * (8 + len(variables) / 20))
     rows = [np.zeros(len(variables)) if slope is None else slope for _, slope in found]
     return np.array([value for value, _ in found]), np.array(rows).reshape(len(found), len(variables))
+
+
+def _stacked(found: list[tuple[Any, Any]], variables: int, points: int) -> tuple[Array, Array]:
+    values, slopes = np.empty((len(found), points)), np.zeros((len(found), variables, points))
+    for row, (value, slope) in enumerate(found):
+        values[row], slopes[row] = value, 0.0 if slope is None else slope
+    return values, slopes
+
+
+def _chosen_at_each_point(node: Expr, values: Mapping[str, Any], walk: Callable[[Expr], Any]) -> tuple[Any, Any]:
+    evaluate, present = Evaluator(values), without_lags()
+    if isinstance(node, sympy.Piecewise):
+        pieces = [(walk(piece), evaluate(present(condition))) for piece, condition in node.args]
+    elif isinstance(node, sympy.Min | sympy.Max):
+        pieces = [(walk(part), evaluate(present(part)) == evaluate(present(node))) for part in node.args]
+    elif isinstance(node, sympy.Abs):
+        pieces = [(walk(-node.args[0]), walk(node.args[0])[0] < 0), (walk(node.args[0]), True)]
+    else:
+        pieces = [(walk(_chosen(node, values)), True)]
+    value: Any = np.nan
+    slope = None
+    for (own_value, own_slope), holds in reversed(pieces):
+        value = np.where(holds, own_value, value)
+        if own_slope is not None or slope is not None:
+            slope = np.where(holds, 0.0 if own_slope is None else own_slope, 0.0 if slope is None else slope)
+    return value, slope
 
 
 def _has_slopes(node: Expr) -> bool:
@@ -170,6 +206,11 @@ def _combine(node: Expr, parts: list[tuple[Any, Any]]) -> tuple[Any, Any]:
                 slope, other_slope = _scaled(slope, other), _scaled(other_slope, value)
             value, slope = value * other if node.is_Mul else value + other, _sum(slope, other_slope)
         return value, slope
+    if node.is_Pow and (np.ndim(value) or np.ndim(parts[1][0])):
+        power, power_slope = parts[1]
+        result = value**power
+        by_power = None if power_slope is None else power_slope * np.where(value == 0, 0.0, result * np.log(value))
+        return result, _sum(_scaled(slope, np.where(power == 0, 0.0, power * value ** (power - 1))), by_power)
     if node.is_Pow:
         power, power_slope = parts[1]
         # A whole power of a complex number is a product; the general formula would lose a tiny imaginary part.
@@ -197,7 +238,8 @@ def _scaled(slope: Any, factor: Any) -> Any:
     if slope is None:
         return None
     # An infinite slope, as of sqrt at 0, must not spoil the directions that leave its argument alone.
-    return slope * factor if abs(factor) < np.inf else np.where(slope == 0, 0.0, slope * factor)
+    is_finite = np.isfinite(factor).all() if isinstance(factor, np.ndarray) else abs(factor) < np.inf
+    return slope * factor if is_finite else np.where(slope == 0, 0.0, slope * factor)
 
 
 def _sum(left: Any, right: Any) -> Any:
