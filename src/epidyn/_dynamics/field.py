@@ -41,6 +41,8 @@ from epidyn._model.transfers import Transfer
 State = Mapping[str, float]
 BRANCHING = (sympy.Piecewise, sympy.Min, sympy.Max, sympy.Abs, Table, *STEPPED)
 _LONGEST_REPEATED = 100
+# At t = 0 a sine or a ramp is zero, and its terms would have no sign.
+_ORDINARY_MOMENT = 0.3719
 
 
 class Field:
@@ -50,7 +52,8 @@ class Field:
         if not 0 <= time < math.inf:
             raise InputError(f"The time of the analysis is {time:g}.", "Use a time of 0 or more.")
         self.model, self.time, self.names = model, float(time), model.names
-        self.varied, self.absent = frozenset(varied), frozenset(absent)
+        self.varied = self._given = frozenset(varied)
+        self.absent = frozenset(absent)
         self.states = tuple(map(symbol, self.names))
         self.varies = dependence_on(self.states)
         self.values = model.values | {name: model.equations.constant_values()[name] for name in self.varied}
@@ -71,6 +74,9 @@ class Field:
         self.has_branches = any(isinstance(n, BRANCHING) and self._open(n) for n in nodes(self.lagged.values()))
         self.rational = cache(self._rational)
         self._exact = {symbol(parameter.name): parameter.value for parameter in model.parameters}
+
+    def without(self, absent: Iterable[str]) -> Field:
+        return type(self)(self.model, self.time, self._given, absent)
 
     def _apply_events(self) -> None:
         expand = self.model.equations.expand
@@ -180,6 +186,16 @@ class Field:
 
         emptied = rewriter(rule)
         return emptied
+
+
+class RunningField(Field):
+    """The time, and the parameters that events set, stay open like varied inputs."""
+
+    def _apply_events(self) -> None:
+        switched = self.model.equations.switched
+        self.varied |= {*switched, TIME.name}
+        self.values[TIME.name] = _ORDINARY_MOMENT
+        self._open = dependence_on([*self.states, *map(symbol, self.varied)])
 
 
 def _fixed_inputs(model: Model, varied: frozenset[str], absent: frozenset[str]) -> dict[Expr, Expr]:

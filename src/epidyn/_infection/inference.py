@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
 
 from epidyn._dynamics.field import Field
+from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError, listing
 from epidyn._infection.groups import Choice, Group, choose, cycles
 from epidyn._infection.presence import Gain, find_gains, reachable
 from epidyn._infection.splits import new_infections, offsets
 from epidyn._language.notation import notation_for
-from epidyn._model.expressions import Expr
+from epidyn._model.expressions import TIME, Expr, names_in, without_lags
 from epidyn._model.transfers import Transfer
 
 
@@ -58,7 +60,7 @@ def find_infection(field: Field) -> Infection:
     unused = [name for name, value in field.values.items() if value == 0 and name not in field.varied]
     found = _infection_in(field)
     if unused and (found is None or found.obstacle or _is_sealed_by_zeros(field)):
-        without = _infection_in(Field(field.model, field.time, field.varied, unused))
+        without = _infection_in(field.without(unused))
         found = without if without and not without.obstacle else found
     if found is None:
         raise InputError(
@@ -102,3 +104,23 @@ def _obstacle(field: Field, gains: list[Gain], infected: Group, new: tuple[Gain,
                 "is empty" if len(infected) == 1 else "are empty"
             )
     return ""
+
+
+def lagged_new_infections(infection: Infection, rates: Mapping[str, Expr] | None = None) -> dict[str, Expr]:
+    """Those of each infected compartment, with their lags, among the field's own `rates` or those as written."""
+    field, present = infection.field, without_lags()
+
+    def kind(transfer: Transfer, compartment: str | None) -> tuple[object, ...]:
+        return compartment, frozenset(names_in(transfer.shape).intersection(field.names))
+
+    gained = {kind(gain.transfer, gain.target) for gain in infection.new}
+    # The end of a stage of fixed length takes back a gain only in the sums at rest.
+    taken_back = {kind(loss, loss.source) for loss in infection.offsets if loss.source not in field.stages}
+    evaluate = field.at({**field.model.equations.constant_values(), TIME.name: 0.0, **field.values, **field.typical})
+    terms: dict[str, list[Expr]] = {name: [] for name in infection.infected}
+    for each in restored_transfers(rates or field.lagged, field.states, lambda node: float(evaluate(present(node)))):
+        if each.target in terms and each.source not in terms and kind(each, each.target) in gained:
+            terms[each.target].append(each.rate)
+        if each.source in terms and kind(each, each.source) in taken_back:
+            terms[each.source].append(-each.rate)
+    return {name: sympy.Add(*parts) for name, parts in terms.items()}
