@@ -12,7 +12,7 @@ from epidyn._model.lookalikes import CAPUTO_HINT
 
 HEADERS = (
     "title", "source", "until", "start", "unit", "data", "observe", "free", "infected", "order", "claim", "format",
-    "region", "control", "minimize", "minimize at end", "subject to", "subject to at end", "cost",
+    "region", "control", "minimize", "minimize at end", "subject to", "subject to at end", "cost", "period",
 )  # fmt: skip
 
 _OF_T = r"(?:\(\s*t\s*\)\s*)?"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence, Sized
@@ -25,10 +26,13 @@ from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._language.user_functions import read_functions
-from epidyn._model.expressions import Expr
+from epidyn._model.evaluation import Evaluator
+from epidyn._model.expressions import Expr, names_in
 from epidyn._model.groups.checks import check_constants, check_numbers
+from epidyn._model.groups.indices import Entry
 from epidyn._model.groups.names import members_named, require_member
 from epidyn._model.groups.numbers import Data
+from epidyn._model.groups.outline import outline_of
 from epidyn._model.groups.written import is_large, parts_of
 from epidyn._model.lookalikes import CAPUTO_HINT
 from epidyn._model.model import Model, folder_of, input_names, member_tables_of, output_names, tables_of
@@ -335,6 +339,15 @@ class _Reader:
                 raise InputError("The end time must be a positive number.", hint, form.statement.place(form.body))
         return found
 
+    def _period(self, form: Form, model: Model) -> Expr:
+        period, outline = self._header_value(form), outline_of(model)
+        written, plain = outline.equations.expand(period), outline.values.keys() - self._kinds.families.keys()
+        is_constant = not outline.equations.varies(written) and names_in(written) <= plain and not period.has(Entry)
+        if not (is_constant and 0 < Evaluator(outline.values)(written) < math.inf):
+            hint = "Write it as in 'period: 365', or 'period: 2*pi/omega'."
+            raise InputError("The period must be a positive constant.", hint, form.statement.place(form.body))
+        return period
+
     def _with_lists(self, model: Model) -> Model:
         grouping = grouping_of(model)
 
@@ -364,6 +377,7 @@ class _Reader:
         return replace(
             model,
             region=tuple(region),
+            period=next((self._period(form, model) for form in self._forms["period"]), None),
             aims=aims.AimsReader(model, self._kinds, self._calendar, self._library).aims(self._forms),
             infected=names("infected", "infected: E, I", lambda each: each.names, "a compartment") or None,
             free=names("free", "free: beta, I(0)", input_names, "a parameter or an initial value"),

@@ -138,6 +138,7 @@ def _headers(model: Model, text: Notation) -> list[str]:
         "start": model.start,
         "unit": model.unit,
         "until": None if model.until is None else text(model.until),
+        "period": None if model.period is None else text(model.period),
         "order": None if model.order is None else text(model.order),
     }
     return [f"{key}: {value}" for key, value in values.items() if value]

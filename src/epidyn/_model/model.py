@@ -61,6 +61,7 @@ class Model(Declarations):
     region: tuple[Condition, ...] = ()
     table_notices: tuple[Notice, ...] = field(default=(), compare=False)
     aims: Aims | None = None
+    period: Expr | None = None
 
     @cached_property
     def equations(self) -> Equations:

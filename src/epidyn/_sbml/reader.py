@@ -22,7 +22,7 @@ from epidyn._sbml.mathml import MOST_NODES
 from epidyn._sbml.quantities import Quantities, Quantity, plain_words
 from epidyn._sbml.timeline import Timeline
 
-KEPT_HEADERS = ("source", "until", "start", "infected", "region")
+KEPT_HEADERS = ("source", "until", "start", "infected", "region", "period")
 
 
 def read_sbml(path: Path) -> Model:

@@ -100,6 +100,7 @@ class _Export:
         infected = ", ".join(self.ids[name] for name in model.infected or ())
         headers = {"source": model.source, "until": model.until, "start": model.start, "infected": infected}
         headers["region"] = self._region()
+        headers["period"] = model.period and repr(float(Evaluator(model.values)(model.equations.expand(model.period))))
         attributes = " ".join(f"{key}={quoteattr(_printable(str(value)))}" for key, value in headers.items() if value)
         element.setAnnotation(f'<annotation><headers xmlns="{NAMESPACE}" {attributes}/></annotation>')
         if model.unit:
