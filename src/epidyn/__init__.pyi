@@ -12,13 +12,14 @@ from ._data.series import Data, data
 from ._errors import ComputationError, EpidynError, InputError
 from ._fitting.fit import Fit, fit
 from ._language.reader import parse
+from ._measures.simulate import simulate
 from ._model.model import Model
 from ._proof.prove import Proofs, prove
 from ._scenarios.compare import Comparison, compare
 from ._scenarios.sweep import Sweep, sweep
 from ._sensitivity.sensitivity import Sensitivity, sensitivity
 from ._solve.ensemble import Ensemble, simulate_many
-from ._solve.simulation import Simulation, simulate
+from ._solve.simulation import Simulation
 
 __version__: str
 __all__ = [

@@ -13,10 +13,10 @@ from epidyn._claims import special_values
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Unknown
 from epidyn._equilibria.search import SteadyState
+from epidyn._measures.simulate import simulate
 from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At, Equilibrium, Kind
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, names_in, symbol
-from epidyn._solve.simulation import simulate
 
 _ROUNDING = 1e-9
 _AGREEMENT = 1e-6

@@ -71,6 +71,7 @@ def simulate(
     at: Times = None,
     rtol: Annotated[float | None, option("--rtol", "X", "The relative tolerance. Default: 1e-10, checked.")] = None,
     atol: Annotated[float | None, option("--atol", "X", "The absolute tolerance. Default: none.")] = None,
+    rt: Annotated[bool, option("--rt", "", "Add Rt, the reproduction number at each moment.")] = False,
     by: Annotated[str | None, option("--by", "GROUP", "Draw this group's members apart. Default: totals.")] = None,
     draw: Annotated[list[str] | None, option("--draw", "NAME", "Draw only this. Repeatable.")] = None,
     settings: Settings = None,
@@ -97,6 +98,7 @@ def simulate(
         at=listed_times(at, loaded),
         rtol=rtol,
         atol=atol,
+        rt=rt,
     )
     delivery.send(run, draw=lambda: run.plot(*draw or (), by=by))
 

@@ -27,14 +27,14 @@ from epidyn._control.strategies import (
 )
 from epidyn._errors import ComputationError, InputError
 from epidyn._files import refuse_inputs, write_whole
-from epidyn._measures.definitions import INFECTIONS, Measure, quantity, read_measures
+from epidyn._measures.definitions import INFECTIONS, Measure, is_computed_rt, quantity, read_measures
 from epidyn._measures.of_draws import caputo_total_notices
+from epidyn._measures.simulate import simulate
 from epidyn._model.evaluation import Array
 from epidyn._model.groups.written import written_out
 from epidyn._model.model import Model, files_of, output_names, require_model
 from epidyn._model.notices import model_notices
 from epidyn._results import Fixed, Notice, Result, View, frozen
-from epidyn._solve.simulation import simulate
 from epidyn._solve.times import end_time, output_times
 
 if TYPE_CHECKING:
@@ -242,7 +242,7 @@ def _effect(problem: ControlProblem, written: str | None, is_needed: bool) -> Ef
             raise InputError("No new infections were found to compare the strategies by.", hint)
         return None
     (measure,) = read_measures(problem.model, written)
-    if measure.kind not in ("total", "final", "peak"):
+    if measure.kind not in ("total", "final", "peak") or is_computed_rt(model, measure.of):
         raise InputError(f"'{measure}' is not something that can be averted.", "Use total:X, final:X or peak:X.")
     return Effect(measure, written_out(quantity(model, measure.of)))
 

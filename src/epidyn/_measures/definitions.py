@@ -1,25 +1,24 @@
-"""The numbers by which a run is judged: R0, peak:X, peak-time:X, final:X and total:X."""
+"""The numbers by which a run is judged: R0, periodic-R0, peak:X, peak-time:X, final:X and total:X."""
 
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import sympy
 
 from epidyn._dynamics.field import Field
-from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError, listing, suggestion
-from epidyn._infection.inference import Infection, find_infection
-from epidyn._model.expressions import TIME, Expr, names_in, symbol, without_lags
+from epidyn._infection.inference import Infection, find_infection, lagged_new_infections
+from epidyn._model.expressions import Expr, symbol
 from epidyn._model.groups.expansion import expansion_of
 from epidyn._model.groups.indices import Family, Sum, respelled, split_member
 from epidyn._model.groups.outline import outline_of
 from epidyn._model.groups.overview import is_count, main_compartments, main_counts
-from epidyn._model.model import Model, require_output
+from epidyn._model.model import Model, output_names, require_output
 from epidyn._model.statements import grouping_of
-from epidyn._model.transfers import Transfer
 from epidyn._r0.grouped import GroupedR0, is_for_numbers
 from epidyn._sparse.bordered import OutOfReach
 
@@ -36,7 +35,8 @@ class Measure:
         return f"{self.kind}:{self.of}" if self.of else self.kind
 
 
-R0 = Measure("R0")
+R0, PERIODIC_R0 = Measure("R0"), Measure("periodic-R0")
+RT = "Rt"
 
 
 def read_measures(model: Model, texts: Iterable[str] | str) -> tuple[Measure, ...]:
@@ -48,12 +48,20 @@ def _read(model: Model, text: str) -> Measure:
     name = respelled(name)
     if kind.upper() == "R0" and not name:
         return R0
+    if re.fullmatch(r"periodic[-_.]?(r0)?|r0[-_.]?periodic", kind.lower()) and not name:
+        return PERIODIC_R0
     if kind.lower() not in KINDS or not name:
-        usual = f"The measures are R0, {listing(f'{each}:X' for each in KINDS)}."
+        usual = f"The measures are R0, periodic-R0, {listing(f'{each}:X' for each in KINDS)}."
+        usual = "Rt changes with time. Use final:Rt, peak:Rt or peak-time:Rt." if kind == RT else usual
         raise InputError(f"'{text}' is not a measure.", suggestion(kind, KINDS, usual) if name else usual)
-    if name != INFECTIONS:
+    if name != INFECTIONS and not is_computed_rt(model, name):
         require_output(model, name)
     return Measure(kind.lower(), name)
+
+
+def is_computed_rt(model: Model, name: str) -> bool:
+    """A model's own Rt wins."""
+    return name == RT and RT not in output_names(model)
 
 
 def infection_of(model: Model) -> Infection | None:
@@ -106,18 +114,4 @@ def _new_infections_in_groups(model: Model) -> Expr:
 
 
 def _new_infections(model: Model) -> Expr:
-    """The flows that the analysis takes for new infections, with their lags and their dependence on time."""
-    infection = find_infection(Field(model))
-    field, present = infection.field, without_lags()
-
-    def kind(transfer: Transfer, compartment: str | None) -> tuple[object, ...]:
-        return compartment, frozenset(names_in(transfer.shape).intersection(model.names))
-
-    gained = {kind(gain.transfer, gain.target) for gain in infection.new}
-    # The end of a stage of fixed length takes back a gain only in the sums at rest.
-    taken_back = {kind(loss, loss.source) for loss in infection.offsets if loss.source not in field.stages}
-    evaluate = field.at({**model.equations.constant_values(), **field.typical, TIME.name: 0.0})
-    transfers = restored_transfers(model.equations.rates, field.states, lambda node: float(evaluate(present(node))))
-    entering = [each for each in transfers if each.source not in infection.infected]
-    gains = [each.rate for each in entering if kind(each, each.target) in gained]
-    return sympy.Add(*gains, *(-each.rate for each in transfers if kind(each, each.source) in taken_back))
+    return sympy.Add(*lagged_new_infections(find_infection(Field(model)), model.equations.rates).values())

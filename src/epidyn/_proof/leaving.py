@@ -29,7 +29,7 @@ Point = dict[Expr, Expr]
 
 def own_run_goes_negative(setting: Setting) -> str:
     """What the model's own run shows, if anything. One that goes negative often fails later, and is then cut short."""
-    from epidyn._solve.simulation import simulate
+    from epidyn._measures.simulate import simulate
 
     model = setting.field.model
     for share in _SHARES_OF_THE_RUN:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from epidyn._errors import InputError, listing
 from epidyn._limits import check_limits
-from epidyn._model.expressions import symbol
+from epidyn._model.expressions import Expr, symbol
 from epidyn._model.groups.indices import respelled
 from epidyn._model.groups.names import reported
 from epidyn._model.groups.overview import main_outputs
@@ -66,6 +66,10 @@ class Simulation(Result):
     values: Mapping[str, Array]
     warnings: tuple[Notice, ...] = ()
     events: tuple[Occurrence, ...] = ()
+    _held: Mapping[str, Array] = field(default_factory=Fixed)
+    """The parameters that events set."""
+    _rt_name: str | None = None
+    """What Rt is called among the values, if it was asked for."""
 
     @staticmethod
     def _view() -> View:
@@ -74,7 +78,10 @@ class Simulation(Result):
         return simulation
 
     def __getitem__(self, name: str) -> Array:
-        require_output(self.model, name := respelled(name))
+        if (name := respelled(name)) not in self.values:
+            if name == "Rt":
+                raise InputError("This run has no Rt.", "Ask for it with --rt, or rt=True.")
+            require_output(self.model, name)
         return self.values[name]
 
     def to_frame(self) -> pandas.DataFrame:
@@ -131,7 +138,7 @@ class Simulation(Result):
         return figure
 
 
-def simulate(
+def solve_run(
     model: Model,
     *,
     until: float | None = None,
@@ -140,43 +147,7 @@ def simulate(
     rtol: float | None = None,
     atol: float | None = None,
 ) -> Simulation:
-    """Solve an ordinary, delay or Caputo model from its initial values.
-
-    Parameters
-    ----------
-    model : Model
-        The model to solve.
-    until : float or date, optional
-        The end time. By default the model's, or else 100.
-    every : float, optional
-        The interval between outputs. By default 1, unless that gives too few or too many.
-    at : array_like, optional
-        The output times or dates, in order, instead of `every`.
-    rtol : float, optional
-        The relative tolerance, by default 1e-10. With neither tolerance given, a second run checks that values are good
-        to 1e-6 of their compartment's peak, and a warning says if they are not.
-    atol : float, optional
-        An absolute tolerance, which makes runs faster where tiny values do not matter.
-
-    Returns
-    -------
-    Simulation
-        Every compartment, named expression and count at the output times.
-
-    Raises
-    ------
-    ComputationError
-        If the run cannot go on, as at a blow-up. The message names the time and the cause.
-
-    Examples
-    --------
-    >>> import epidyn
-    >>> run = epidyn.simulate(epidyn.load("sir"), until=60, every=20)
-    >>> run.time.tolist()
-    [0.0, 20.0, 40.0, 60.0]
-    >>> run["I"].round(1).tolist()
-    [1.0, 48.8, 297.3, 99.8]
-    """
+    """What `simulate` does without Rt."""
     require_model(model, "simulate", at_any_size=True)
     times, (outputs, rows) = output_times(model, until, every, at), _everything(model)
     if len(times) * len(rows) > MOST_VALUES:
@@ -202,20 +173,38 @@ def simulate(
         notices += _short_interval_notices(times)
     if not np.isfinite(series.sum()):
         notices += _undefined_notices(values)
-    return Simulation(model, frozen(times), values, tuple(notices), _occurrences(model, outcome))
+    held = Fixed(zip(_switched(model)[1], series[len(rows) :], strict=True))
+    return Simulation(model, frozen(times), values, tuple(notices), _occurrences(model, outcome), held)
+
+
+def _switched(model: Model) -> tuple[tuple[Expr, ...], list[str]]:
+    """The parameters that events set, as outputs and by name."""
+    if grouping := grouping_of(model):
+        return tuple(grouping.switched), [name for family in grouping.switched for name in family.member_names()]
+    return tuple(map(symbol, model.equations.switched)), list(model.equations.switched)
+
+
+def held_outputs(model: Model) -> tuple[Outputs, list[str]]:
+    """What decides the rates at a time: the compartments, and the parameters that events set. With their names."""
+    grouping, (switched, names) = grouping_of(model), _switched(model)
+    compartments = [each.family for each in grouping.compartments] if grouping else map(symbol, model.names)
+    return Outputs((*compartments, *switched), {}), [*model.names, *names]
 
 
 @per_model
 def _everything(model: Model) -> tuple[Outputs, dict[str, int]]:
-    """All that a run reports, and the place of each name among it. The compartments come first."""
-    names = output_names(model)
+    """All that a run reports, and the place of each name among it. The compartments come first.
+
+    After them all come the parameters that events set.
+    """
+    names, switched = output_names(model), _switched(model)[0]
     if not (grouping := grouping_of(model)):
-        return Outputs.named(model, names), {name: row for row, name in enumerate(names)}
+        return Outputs((*map(symbol, names), *switched), {}), {name: row for row, name in enumerate(names)}
     families = [each.family for each in reported(grouping)]
     totals = [family.name for family in families if family.groups]
     computed = [*(name for family in families for name in family.member_names()), *totals]
     places = {name: row for row, name in enumerate(computed)}
-    return Outputs((*families, *map(symbol, totals)), {}), {name: places[name] for name in names}
+    return Outputs((*families, *map(symbol, totals), *switched), {}), {name: places[name] for name in names}
 
 
 def _solve_checked(model: Model, solve: Callable[[float], records.Outcome]) -> tuple[records.Outcome, float]:
@@ -288,7 +277,7 @@ def simulate_as_rates(model: Model, until: float | None = None) -> Simulation:
     end = end_time(model, until)
     finer = _FINER if len(output_names(model)) <= _MOST_DRAWN_FINELY else 1
     fine = np.union1d(np.linspace(0, end, _DRAWN_POINTS * finer + 1), np.geomspace(1e-7 * end, end / 100, 15 * finer))
-    run = simulate(_with_counts_as_rates(model), at=fine, rtol=1e-9)
+    run = solve_run(_with_counts_as_rates(model), at=fine, rtol=1e-9)
     kept = np.zeros(len(fine), bool)
     kept[::finer] = kept[-1] = True
     for spacing in (finer // 4, 1) if finer > 1 else ():
@@ -298,7 +287,8 @@ def simulate_as_rates(model: Model, until: float | None = None) -> Simulation:
                 stray |= np.abs(series - np.interp(fine, fine[kept], series[kept])) > 2e-3 * np.ptp(series) + 1e-300
         stretches = np.cumsum(kept)
         kept |= np.isin(stretches, stretches[stray]) & (np.arange(len(fine)) % spacing == 0)
-    return replace(run, time=frozen(fine[kept]), values=Fixed((n, frozen(v[kept])) for n, v in run.values.items()))
+    values, held = (Fixed((n, frozen(v[kept])) for n, v in each.items()) for each in (run.values, run._held))
+    return replace(run, time=frozen(fine[kept]), values=values, _held=held)
 
 
 def _with_counts_as_rates(model: Model) -> Model:

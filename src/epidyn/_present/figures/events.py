@@ -30,6 +30,10 @@ def drawn_series(run: Simulation, names: Sequence[str]) -> dict[str, tuple[Any, 
     if run.events and outline_of(run.model).recurring and len(run.time) in _COARSE:
         with contextlib.suppress(EpidynError):
             fine = simulate_as_rates(run.model, run.time[-1])
+            if run._rt_name in names:
+                from epidyn._measures.rt import with_rt
+
+                fine = with_rt(fine)
             kept = fine.time >= run.time[0]
             found |= {name: (fine.time[kept], fine[name][kept]) for name in names if not is_count(run.model, name)}
     return found

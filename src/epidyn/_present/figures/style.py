@@ -129,6 +129,8 @@ def literal(text: str) -> str:
 def label(name: str) -> str:
     if name == "R0":
         return r"$\mathcal{R}_0$"
+    if name == "Rt":
+        return r"$\mathcal{R}_t$"
     latex = latex_name(name) if split_member(name)[0].removesuffix("(0)").isidentifier() else r"\text"
     return literal(name) if r"\text" in latex else f"${latex}$"
 
@@ -203,6 +205,8 @@ def line_style(index: int) -> dict[str, str]:
 
 def measure_label(measure: str) -> str:
     kind, _, name = measure.partition(":")
+    if kind == "periodic-R0":
+        return f"periodic {label('R0')}"
     what = "new infections" if name == "new-infections" else "$R_0$" if name == "R0" else label(name or "R0")
     return {"peak": "peak of ", "peak-time": "time of the peak of ", "final": "final ", "total": "total of "}.get(
         kind, ""

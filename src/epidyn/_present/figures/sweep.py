@@ -52,7 +52,7 @@ def sweep(found: Sweep) -> Figure:
 def _curve(axes: Any, ticks: Any, values: Any, measure: str) -> None:
     axes.plot(ticks, values, color=BLUE, marker="o" if len(ticks) <= 15 else None, markersize=3)
     axes.set_ylabel(measure_label(measure))
-    if measure == "R0":
+    if measure in ("R0", "periodic-R0", "final:Rt", "peak:Rt"):
         axes.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
 
 

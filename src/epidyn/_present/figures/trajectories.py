@@ -62,7 +62,7 @@ def _scale_vertically(axes: Any, curves: Sequence[tuple[Any, Any]]) -> None:
 def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
     """One panel for each name, so that a small compartment is as readable as a large one."""
     model = run.model
-    names = list(names) or [*main_compartments(model), *main_counts(model)]
+    names = list(names) or [*main_compartments(model), *main_counts(model), *filter(None, [run._rt_name])]
     shown = [names[k] for k in np.unique(np.linspace(0, len(names) - 1, MOST_PANELS).round().astype(int))]
     (figure, grid), drawn = panels(len(shown)), drawn_series(run, shown)
     for index, (axes, name) in enumerate(zip(grid, shown, strict=True)):
@@ -72,6 +72,8 @@ def trajectories(run: Simulation, names: Sequence[str] = ()) -> Figure:
         axes.plot(times[first:], values[first:], color=PALETTE[index % 4], marker=marker, markersize=3)
         axes.set_ylabel(described(model, name, 24))
         axes.margins(x=0)
+        if name == run._rt_name:
+            axes.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
         _scale_vertically(axes, [drawn[name]])
     mark_events(grid, run)
     share = f"{len(shown)} of {len(names)} compartments" if len(shown) < len(names) else None

@@ -99,6 +99,7 @@ def _shown_rows(count: int) -> list[int]:
 
 def blocks(run: Simulation) -> Iterator[Block]:
     names, shown = main_outputs(run.model)[:_MOST_COLUMNS], _shown_rows(len(run.time))
+    names += filter(None, [run._rt_name])
     shares = [(len(shown), len(run.time), "times"), (len(names), len(run.values), "columns")]
     cuts = " and ".join(f"{part} of {whole:,} {what}" for part, whole, what in shares if part < whole)
     math = Typesetter(run.model)
@@ -113,6 +114,12 @@ def blocks(run: Simulation) -> Iterator[Block]:
     yield Figure("trajectories", "Each compartment over time, on its own scale.", run.plot)
     yield from by_group(run)
     yield from groups.readings(run.model)
+
+
+def rt_figure(run: Simulation) -> Iterator[Figure]:
+    if run._rt_name and np.isfinite(run[run._rt_name]).any():
+        caption = "The reproduction number at each moment's state and rates. Below the dashed line, cases fall."
+        yield Figure("rt", caption, partial(run.plot, run._rt_name))
 
 
 def by_group(run: Simulation) -> Iterator[Figure]:
