@@ -1,0 +1,1 @@
+"""Rates and events that repeat: their period, and the reproduction number of Wang and Zhao (2008)."""
