@@ -11,7 +11,9 @@ import numpy as np
 
 from epidyn._dynamics.notices import event_notices
 from epidyn._errors import InputError, listing
-from epidyn._measures.definitions import INFECTIONS, R0, Measure, quantity
+from epidyn._measures.definitions import INFECTIONS, PERIODIC_R0, R0, RT, Measure, is_computed_rt, quantity
+from epidyn._measures.periodic import periodic_r0_of_draws
+from epidyn._measures.rt import RtOfDraws
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
 from epidyn._model.groups.outline import outline_of
@@ -20,6 +22,7 @@ from epidyn._model.model import Model, input_values
 from epidyn._model.notices import model_notices, order_value
 from epidyn._r0.many_draws import NumericalR0, R0Function, r0_function
 from epidyn._results import Notice
+from epidyn._seasons.threshold import has_seasons
 from epidyn._solve.failures import STATUS_NAMES
 from epidyn._solve.kernels import records
 from epidyn._solve.problem import LANES, Outputs, Problem
@@ -44,7 +47,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class MeasureJob:
-    """The job of solving for some measures other than R0."""
+    """The job of solving for some measures of a run."""
 
     model: Model
     measures: tuple[Measure, ...]
@@ -53,7 +56,13 @@ class MeasureJob:
     rtol: float
 
     def _names(self, *kinds: str) -> list[str]:
-        return list(dict.fromkeys(measure.of for measure in self.measures if measure.kind in kinds))
+        names = dict.fromkeys(measure.of for measure in self.measures if measure.kind in kinds)
+        return [name for name in names if not is_computed_rt(self.model, name)]
+
+    @cached_property
+    def _rt(self) -> RtOfDraws | None:
+        kinds = {measure.kind for measure in self.measures if is_computed_rt(self.model, measure.of)}
+        return RtOfDraws(self.model, self.varied, self.until, self.rtol, kinds == {"final"}) if kinds else None
 
     @cached_property
     def problem(self) -> Problem:
@@ -75,12 +84,12 @@ class MeasureJob:
         outcome = self.problem.solve(part, len(next(iter(part.values()), [0])))
         peaks = self._names("peak", "peak-time")
         plain = [*(Measure(kind, name) for kind in ("final", "total") for name in self._names(kind))]
-        rows = [
-            outcome.values[len(peaks) + plain.index(m), :, 0]
-            if m in plain
-            else outcome.peaks[:, peaks.index(m.of), int(m.kind == "peak-time")]
-            for m in self.measures
-        ]
+        found = {measure: outcome.values[len(peaks) + row, :, 0] for row, measure in enumerate(plain)}
+        for column, kind in enumerate(("peak", "peak-time")):
+            found |= {Measure(kind, name): outcome.peaks[:, row, column] for row, name in enumerate(peaks)}
+        if self._rt:
+            found |= {Measure(kind, RT): series for kind, series in self._rt.measures(part).items()}
+        rows = [found[measure] for measure in self.measures]
         at_end = np.count_nonzero(outcome.peaks[:, :, 1] >= (1 - 1e-9) * self.until, axis=0)
         return Batch(np.array(rows), outcome.status.astype(np.int8), np.count_nonzero(outcome.lowest, axis=0), at_end)
 
@@ -99,9 +108,11 @@ class MeasureJob:
 
     def cancel(self) -> None:
         self.problem.cancel()
+        if self._rt:
+            self._rt.problem.cancel()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "problem"}
+        return {name: value for name, value in vars(self).items() if name not in ("problem", "_rt")}
 
 
 @dataclass(frozen=True)
@@ -128,7 +139,10 @@ def caputo_total_notices(model: Model, measures: Sequence[Measure]) -> list[Noti
 def time_notices(*models: Model) -> list[Notice]:
     models = tuple(map(outline_of, models))
     timed = any(model.equations.is_timed for model in models)
-    changing = [Notice("time-dependent", "The rates change with time. R0 is for the rates as they are at t = 0.")]
+    message = "The rates change with time. R0 is for the rates as they are at t = 0."
+    if any(map(has_seasons, models)):
+        message += " The measure periodic-R0 is the threshold over the seasons."
+    changing = [Notice("time-dependent", message)]
     return changing * timed + list(dict.fromkeys(notice for model in models for notice in event_notices(model)))
 
 
@@ -156,7 +170,7 @@ def measure_draws(
     values, codes = {}, np.full(count, records.DONE, np.int8)
     job = MeasureJob(
         model,
-        tuple(m for m in measures if m != R0),
+        tuple(measure for measure in measures if measure.of),
         tuple(columns),
         end_time(model, until),
         DEFAULT_RTOL if rtol is None else rtol,
@@ -165,6 +179,8 @@ def measure_draws(
     if R0 in measures:
         values[R0] = _r0_at_the_centre(model, columns)(columns)
         warnings += time_notices(model)
+    if PERIODIC_R0 in measures:
+        values[PERIODIC_R0] = periodic_r0_of_draws(model, columns, workers)
     if job.measures:
         solved = _solve_in_parts(job, columns, count, workers)
         values |= dict(zip(job.measures, solved.values, strict=True))

@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 
 from epidyn._errors import ComputationError, InputError
 from epidyn._language.changes import changed
-from epidyn._measures.definitions import R0, Measure, infection_of, read_measures, usual_measures
+from epidyn._measures.definitions import PERIODIC_R0, R0, Measure, infection_of, read_measures, usual_measures
 from epidyn._measures.of_draws import MeasureJob, time_notices
+from epidyn._measures.periodic import periodic_r0_of_draws
 from epidyn._model.model import Model, require_input, require_model
 from epidyn._model.notices import least_value, order_value
 from epidyn._model.ranges import as_values, with_order_parameter
 from epidyn._model.statements import Every
 from epidyn._r0.many_draws import r0_at
 from epidyn._results import Fixed, Notice, Result, View
+from epidyn._seasons.threshold import has_seasons
 from epidyn._solve.preparation import occasions
 from epidyn._solve.simulation import Simulation, simulate_as_rates
 from epidyn._solve.times import end_time
@@ -117,7 +119,9 @@ class _Comparing:
 
     def run(self, model: Model) -> _Outcome:
         values = dict.fromkeys(self.measures, math.nan) | ({R0: r0_at(model, {})} if R0 in self.measures else {})
-        job = MeasureJob(model, tuple(measure for measure in self.measures if measure != R0), (), self.until, self.rtol)
+        if PERIODIC_R0 in self.measures:
+            values[PERIODIC_R0] = _periodic_r0(model)
+        job = MeasureJob(model, tuple(measure for measure in self.measures if measure.of), (), self.until, self.rtol)
         self._running.append(job)
         try:
             curves = simulate_as_rates(model, self.until)
@@ -153,9 +157,9 @@ def compare(
     scenarios : mapping, optional
         Each scenario by name: text such as "beta = beta/2" or "at 20: beta = 0.1", or a mapping of values.
     measures : iterable of str, optional
-        A measure is "R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a named
-        expression, a count or "new-infections". By default R0, a peak with its time, and the total of cases; or final
-        values, if there is no infection.
+        A measure is "R0", "periodic-R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a
+        named expression, a count, "Rt" or "new-infections". By default R0, a peak with its time, and the total of
+        cases; or final values, if there is no infection.
     vary : mapping of str to array_like, optional
         Makes one more scenario for each value of each name.
     until : float or date, optional
@@ -197,6 +201,13 @@ def compare(
         warnings += time_notices(*models.values())
     found = tuple(_scenario(name, outcome, outcomes[BASELINE]) for name, outcome in outcomes.items())
     return Comparison(model, found, _once_each(warnings))
+
+
+def _periodic_r0(model: Model) -> float:
+    """A scenario without seasons or pulses has its plain R0, so that one with them can be set against it."""
+    if not has_seasons(model):
+        return math.nan if model.events or model.equations.is_timed else r0_at(model, {})
+    return float(periodic_r0_of_draws(model, {}, Workers(1))[0])
 
 
 def _default_measures(model: Model, scenarios: Iterable[Model]) -> tuple[Measure, ...]:

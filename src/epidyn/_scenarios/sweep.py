@@ -126,9 +126,9 @@ def sweep(
     vary : mapping of str to array_like
         The values of each parameter, initial value or "order".
     measures : iterable of str, optional
-        A measure is "R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a named
-        expression, a count or "new-infections". By default R0 and the peak of an observed or infectious quantity; or
-        final values, if there is no infection.
+        A measure is "R0", "periodic-R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a
+        named expression, a count, "Rt" or "new-infections". By default R0 and the peak of an observed or infectious
+        quantity; or final values, if there is no infection.
     until : float or date, optional
         The end time. By default the model's, or else 100.
     rtol : float, optional

@@ -146,8 +146,8 @@ def sensitivity(
     model : Model
         The model to study.
     of : str, optional
-        The measure. A measure is "R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a compartment, a
-        named expression, a count or "new-infections".
+        The measure. A measure is "R0", "periodic-R0", "peak:X", "peak-time:X", "final:X" or "total:X", where X is a
+        compartment, a named expression, a count, "Rt" or "new-infections".
     method : {"elasticity", "prcc", "sobol"}, optional
         Elasticities at the model's own values; or, over ranges, partial rank correlations or Sobol's indices.
     vary : mapping or iterable of str, optional
@@ -296,7 +296,7 @@ def _is_constant(
     model: Model, measure: Measure, columns: Mapping[str, Array], outputs: Array, workers: Workers, until: float | None
 ) -> bool:
     def solve_again(chosen: Array) -> Array:
-        if measure == R0:
+        if not measure.of:
             return outputs[chosen]
         some = {name: column[chosen] for name, column in columns.items()}
         return measure_draws(model, [measure], some, workers, until, _OTHER_RTOL).values[measure]
