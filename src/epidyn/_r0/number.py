@@ -70,6 +70,8 @@ class ReproductionNumber:
     combination: Combination = field(default=Combination.LARGEST, repr=False)
     other_splits: tuple[OtherSplit, ...] = field(default=(), repr=False)
     by_group: tuple[GroupMatrix, ...] = field(default=(), repr=False, compare=False)
+    at_start: float | None = None
+    """Rt at the initial state."""
 
     def __float__(self) -> float:
         return math.nan if self.value is None else self.value
@@ -109,7 +111,7 @@ def _number(
 ) -> ReproductionNumber:
     infection = generation.infection
     F, V = tables or (generation.F, generation.V)
-    expression = _expression(generation, *tables, state) if tables else None
+    expression = closed_form(generation, *tables, state) if tables else None
     return ReproductionNumber(
         # From the formula the value is exact, so that a model on the threshold gets 1 and not 0.9999999999999999.
         value=generation.value if expression is None else float(infection.field.rational(expression)),
@@ -135,10 +137,10 @@ def _other_splits(
         if not math.isclose(other.value, generation.value, rel_tol=1e-9):
             tables = symbolic_matrices(other, empty)
             terms = tuple((gain.target, gain.transfer.rate) for gain in split.moved)
-            yield OtherSplit(split.kind, terms, other.value, _expression(other, *tables, state) if tables else None)
+            yield OtherSplit(split.kind, terms, other.value, closed_form(other, *tables, state) if tables else None)
 
 
-def _expression(
+def closed_form(
     generation: NextGeneration, F: list[list[Expr]], V: list[list[Expr]], state: Mapping[str, Expr]
 ) -> Expr | None:
     # The blocks of the symbols, not of the numbers: a parameter that is zero today still belongs in the formula.
