@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from dataclasses import replace
+
 from epidyn._analysis import by_groups, notices
+from epidyn._analysis.final_size import final_size_of
+from epidyn._analysis.invasion import invasions, strains_of
 from epidyn._analysis.results import Analysis, Equilibrium
+from epidyn._analysis.seasons import with_seasons
 from epidyn._analysis.without_lags import lag_free_factors
 from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._dynamics.region import region_of
-from epidyn._equilibria.disease_free import find_disease_free
+from epidyn._equilibria.disease_free import find_disease_free, numbers
 from epidyn._equilibria.formulas import Formulas, state_formulas
 from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.model import Model, require_model
+from epidyn._r0.effective import PlainRt
 from epidyn._r0.grouped import is_for_numbers
 from epidyn._r0.number import reproduction_number
 from epidyn._results import Fixed, Notice
@@ -27,6 +35,8 @@ _MOST_IN_DETAIL = 8
 
 def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     """Find R0, and the non-negative equilibria with their local stability.
+
+    Where they apply, also the periodic R0, the invasion numbers of strains, and the final size.
 
     Parameters
     ----------
@@ -51,10 +61,16 @@ def analyze(model: Model, *, at: float = 0.0) -> Analysis:
     beta/gamma
     """
     require_model(model, "analyze", at_any_size=True)
-    return (by_groups.in_numbers(model, at) if is_for_numbers(model) else None) or in_symbols(model, at)
+    return with_seasons(at_rest(model, at, with_runs=True))
 
 
-def in_symbols(model: Model, at: float = 0.0) -> Analysis:
+def at_rest(model: Model, at: float = 0.0, with_runs: bool = False) -> Analysis:
+    """Without the periodic R0. Only `with_runs` is the solver called, for the final size."""
+    found = by_groups.in_numbers(model, at, with_runs) if is_for_numbers(model) else None
+    return found or in_symbols(model, at, with_runs)
+
+
+def in_symbols(model: Model, at: float = 0.0, with_runs: bool = False) -> Analysis:
     """Of the model written out, with every formula that can be found."""
     infection = find_infection(Field(model, at))
     disease_free = None if infection.obstacle else find_disease_free(infection)
@@ -76,17 +92,27 @@ def in_symbols(model: Model, at: float = 0.0) -> Analysis:
         _described(infection, steady, formulas[k] if k < len(formulas) else None, k < _MOST_IN_DETAIL)
         for k, steady in enumerate(steady_states)
     ]
+    strains = strains_of(r0, model.names)
+    pairs = itertools.zip_longest(steady_states, formulas) if len(strains) > 1 else ()
+    invaded = [each for steady, own in pairs for each in invasions(infection, strains, steady, own)]
     return Analysis(
         model,
         float(at),
         infection.infected,
-        by_groups.with_matrices(model, at, r0),
+        replace(by_groups.with_matrices(model, at, r0), at_start=_at_the_start(infection)),
         tuple(equilibria),
         not doubts,
         tuple(warnings),
         region_of(infection.field),
         _sealed(infection),
+        invasion=tuple(invaded),
+        _ending=final_size_of(infection) if with_runs else None,
     )
+
+
+def _at_the_start(infection: Infection) -> float | None:
+    value = float(PlainRt(infection)(numbers(infection, infection.field.initial)))
+    return value if math.isfinite(value) else None
 
 
 def _sealed(infection: Infection) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from epidyn._analysis import notices
+from epidyn._analysis.final_size import MOST_IN_A_RELATION, FinalSize, Roles, final_size, is_closed, is_steady
 from epidyn._analysis.results import Analysis, Equilibrium
 from epidyn._dynamics.notices import frozen_notices
 from epidyn._errors import ComputationError
@@ -27,6 +28,7 @@ from epidyn._sparse import equilibria as search
 from epidyn._sparse.bordered import OutOfReach
 from epidyn._sparse.by_group import matrices_by_group
 from epidyn._sparse.disease_free import Uninfected
+from epidyn._sparse.effective import rt_at_the_start
 from epidyn._sparse.reproduction import Generations
 from epidyn._stability.local import LocalVerdict, reason_for
 
@@ -34,14 +36,20 @@ _WORK_OF_THE_SEARCH = 3e7
 _MOST_WRITTEN_WITH_LAGS = 100
 
 
-def in_numbers(model: Model, time: float) -> Analysis | None:
+def in_numbers(model: Model, time: float, with_runs: bool = False) -> Analysis | None:
     """None where it is for the model written out to answer."""
     grouping = grouping_of(model)
     assert grouping is not None
     if outline_of(model).equations.lags and grouping.size <= _MOST_WRITTEN_WITH_LAGS and not is_large(grouping):
         return None
     try:
-        return _analysis(GroupedR0(model, time))
+        found = GroupedR0(model, time)
+        analysis = _analysis(found)
+        return replace(
+            analysis,
+            r0=replace(analysis.r0, at_start=_at_the_start(found)),
+            _ending=_final_size(found) if with_runs and is_closed(found.infection.outline) else None,
+        )
     except (OutOfReach, np.linalg.LinAlgError) as reason:
         if not is_large(grouping):
             return None
@@ -78,6 +86,22 @@ def _analysis(found: GroupedR0) -> Analysis:
     warnings.append(Notice("numerical", f"Equilibria and stability were found by sparse numerical methods. {outcome}"))
     infected = tuple(field.grouping.names[k] for k in infection.places)
     return Analysis(model, field.time, infected, r0, tuple(described), False, tuple(warnings), is_numerical=True)
+
+
+def _at_the_start(found: GroupedR0) -> float | None:
+    value = rt_at_the_start(found.infection)
+    return value if math.isfinite(value) else None
+
+
+def _final_size(found: GroupedR0) -> FinalSize | None:
+    field, infection = found.field, found.infection
+
+    def jacobian(state: Array) -> Array:
+        return field.point(field.dynamics, state).jacobian @ np.eye(field.size)
+
+    has_relation = is_steady(field.model) and field.size <= MOST_IN_A_RELATION
+    roles = Roles(field.places(infection.outline.donors), infection.places)
+    return final_size(field.model, roles, jacobian if has_relation else None)
 
 
 def _require_imports(found: GroupedR0) -> None:

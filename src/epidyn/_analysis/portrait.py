@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epidyn._analysis.analyze import analyze
+from epidyn._analysis.analyze import at_rest
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import event_notices
 from epidyn._equilibria.disease_free import find_disease_free
@@ -145,7 +145,7 @@ def _of_totals(model: Model, axes: Sequence[str] | None, starts: int, seed: int,
     many = simulate_many(
         model, begins, at=end_time(model, until) * np.linspace(0, 1, _POINTS) ** 3, keep=names, rtol=1e-7
     )
-    rests = ((_totals(model, each.state, names), each.stability) for each in analyze(model).equilibria)
+    rests = ((_totals(model, each.state, names), each.stability) for each in at_rest(model).equilibria)
     shown = tuple((state, verdict) for state, verdict in rests if np.isfinite(list(state.values())).all())
     warnings = (*many.warnings, *(_equilibrium_notices(outline_of(model)) if shown else ()))
     return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, warnings)

@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING
 
 import sympy
 
+from epidyn._analysis.final_size import FinalSize
+from epidyn._analysis.invasion import Invasion
 from epidyn._dynamics.region import Region
 from epidyn._equilibria.search import EquilibriumKind
 from epidyn._model.expressions import Expr
 from epidyn._model.model import Model
 from epidyn._r0.number import ReproductionNumber
 from epidyn._results import Fixed, Notice, Result, View
+from epidyn._seasons.threshold import Periodic
 from epidyn._stability.critical_lags import LagEffect
 from epidyn._stability.hurwitz import Factor
 from epidyn._stability.local import LocalVerdict
@@ -68,6 +71,14 @@ class Analysis(Result):
         expression if no closed form was found. Its `named_parts` are the strains or routes, and its `other_splits` the
         numbers that other choices of the new infections give. With groups, `by_group` has the next-generation matrix
         for each: its `members`, its `matrix`, and the `elasticities` of R0 to its entries.
+        `at_start` is the reproduction number at the initial state.
+    periodic : Periodic or None
+        With seasons or pulses: the `period`, the `r0` of Wang and Zhao, the `averaged_r0` of the averaged rates, and
+        the `multiplier` by which a small outbreak grows in a period.
+    invasion : tuple of Invasion
+        With several strains: the `value` and `expression` of each `invader`'s number at a `resident`'s equilibrium.
+    final_size : mapping of str to float, or None
+        Each compartment once a closed epidemic is over.
     equilibria : tuple of Equilibrium
         Each with its `kind`, `state`, `stability`, the `reason` for that, and its `roots`.
     equilibria_complete : bool
@@ -87,6 +98,14 @@ class Analysis(Result):
     stages: tuple[str, ...] = ()
     is_numerical: bool = False
     """Whether a grouped model was analysed by the sparse methods, which give no formulas."""
+    periodic: Periodic | None = None
+    invasion: tuple[Invasion, ...] = ()
+    _ending: FinalSize | None = None
+
+    @property
+    def final_size(self) -> Mapping[str, float] | None:
+        """Each compartment once a closed epidemic is over."""
+        return self._ending.state if self._ending else None
 
     @staticmethod
     def _view() -> View:

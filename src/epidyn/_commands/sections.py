@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,7 @@ from epidyn._limits import (
     limited,
 )
 from epidyn._measures.of_draws import peaks_of
+from epidyn._measures.rt import with_rt
 from epidyn._model.expressions import names_in
 from epidyn._model.groups.overview import main_outputs
 from epidyn._model.model import Model
@@ -30,11 +32,14 @@ from epidyn._present.views import (
     checks,
     control,
     description,
+    final_size,
     fit,
     proofs,
     reproduction_number,
+    seasons,
     sensitivity,
     simulation,
+    strains,
 )
 from epidyn._present.views import bifurcation as bifurcation_view
 from epidyn._present.views import portrait as portrait_view
@@ -123,7 +128,9 @@ def _add_theory(
     r0 = functools.partial(reproduction_number.blocks, with_elasticities=not isinstance(elasticities, Sensitivity))
     page.section("The basic reproduction number", found, r0)
     if isinstance(found, Analysis):
+        page.blocks += seasons.blocks(found)
         page.section("Equilibria and local stability", found, analysis.equilibria)
+        page.blocks += [*strains.blocks(found), *final_size.blocks(found)]
         page.section("Global stability", proved, lambda _: global_stability)
     if isinstance(found, Analysis) and not found.is_numerical:
         page.section("Bifurcation", found, lambda _: _dynamics(page, found, elasticities))
@@ -159,6 +166,8 @@ def _add_fit(page: Draft, fitted: Fit | EpidynError) -> None:
 def _simulation(page: Draft, run: Any) -> Iterator[Block]:
     yield Figure("trajectories", "Each compartment over time, at the given values, on its own scale.", run.plot)
     yield from simulation.by_group(run)
+    with contextlib.suppress(EpidynError), limited(_WORK_OF_A_DIAGRAM):
+        yield from simulation.rt_figure(with_rt(run))
     names = main_outputs(page.model)[:_MOST_SUMMARISED]
     peaks = page.attempt("The peaks", lambda: peaks_of(page.model, names))
     yield simulation.summary(run, names, None if isinstance(peaks, EpidynError) else peaks)

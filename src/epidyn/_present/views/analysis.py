@@ -23,7 +23,7 @@ from epidyn._present.document import (
     say,
 )
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
-from epidyn._present.views import equilibrium, reproduction_number
+from epidyn._present.views import equilibrium, final_size, reproduction_number, seasons, strains
 
 if TYPE_CHECKING:
     import matplotlib.figure
@@ -41,6 +41,10 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "r0": reproduction_number.as_json(analysis),
         "equilibria": [equilibrium.as_json(each, text) for each in analysis.equilibria],
         "equilibria_complete": analysis.equilibria_complete,
+        "periodic": seasons.as_json(analysis),
+        "invasion": strains.as_json(analysis),
+        "final_size": analysis.final_size,
+        "final_size_relation": final_size.relation_as_json(analysis),
         "numerical": analysis.is_numerical,
         "region": [
             {"condition": "{} <= {}".format(*map(text, sides(margin))), "stated": analysis.region.is_stated(margin)}
@@ -51,7 +55,10 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
 
 def findings(analysis: Analysis) -> Iterator[Text]:
     yield _r0_finding(analysis)
+    yield from seasons.findings(analysis)
     yield _stability_finding(analysis)
+    yield from strains.findings(analysis)
+    yield from final_size.findings(analysis)
     math = Typesetter(analysis.model)
     for name, each in zip(titles(analysis.equilibria), analysis.equilibria, strict=True):
         for effect in each.lags:
@@ -70,7 +77,10 @@ def _r0_finding(analysis: Analysis) -> Text:
     side = "above 1" if r0.value > 1 else "below 1"
     if r0.value == 1:
         side = "exactly on the threshold"
-    return say(f"The basic reproduction number is {{}}, which is {side}.", formula("{} = {}", R0, figure(r0.value)))
+    opening = f"With the rates of t = {analysis.time:g} the" if analysis.periodic else "The"
+    return say(
+        f"{opening} basic reproduction number is {{}}, which is {side}.", formula("{} = {}", R0, figure(r0.value))
+    )
 
 
 def _stability_finding(analysis: Analysis) -> Text:
@@ -94,8 +104,11 @@ def _whether_there_are_others(analysis: Analysis) -> str:
 def blocks(analysis: Analysis) -> Iterator[Block]:
     yield Heading("The basic reproduction number")
     yield from reproduction_number.blocks(analysis)
+    yield from seasons.blocks(analysis)
     yield Heading("Equilibria and local stability")
     yield from equilibria(analysis)
+    yield from strains.blocks(analysis)
+    yield from final_size.blocks(analysis)
 
 
 def equilibria(analysis: Analysis) -> Iterator[Block]:

@@ -64,6 +64,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
 
     return {
         "value": r0.value,
+        "at_start": r0.at_start,
         "expression": written(r0.expression),
         "elasticities": r0.elasticities,
         "reason": r0.reason or None,
@@ -95,12 +96,14 @@ def blocks(analysis: Analysis, with_elasticities: bool = True) -> Iterator[Block
     opening = say(f"The {subject} {{}}.", joined(map(plain, infected)))
     if r0.value is None:
         yield Paragraph(say("{} The model has no {}: {}.", opening, R0, r0.reason))
+        yield from _at_the_start(r0)
         return
     yield from _matrices(analysis, opening)
     yield Equations(_formula_and_value(plain, R0, r0.expression, r0.value))
     if r0.expression is None:
         yield Paragraph("This is a numerical result." if analysis.is_numerical else "No closed form was found.")
     yield from _parts(r0, plain)
+    yield from _at_the_start(r0)
     yield from _by_group(analysis)
     for split in r0.other_splits:
         yield from _other_split(split, plain)
@@ -235,3 +238,8 @@ def _draw_elasticities(analysis: Analysis) -> matplotlib.figure.Figure:
     from epidyn._present.figures.analysis import elasticities
 
     return elasticities(analysis)
+
+
+def _at_the_start(r0: ReproductionNumber) -> Iterator[Block]:
+    if r0.at_start is not None:
+        yield Paragraph(say("At the initial state the reproduction number is {}.", figure(r0.at_start, 8)))
