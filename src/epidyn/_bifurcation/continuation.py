@@ -16,7 +16,7 @@ from epidyn._equilibria.balance import Balance
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
 from epidyn._results import Word
-from epidyn._stability.local import Block, split, unstable_roots
+from epidyn._stability.local import Block, excess, split, unstable_roots
 
 _LONGEST_STEP, _SHORTEST_STEP = 0.3, 1e-7
 _LEAST_COSINE = 0.98
@@ -57,6 +57,8 @@ class Path:
         self.unknowns = [unknown for unknown in balance.unknowns if unknown in sizes]
         self.stopped = ""
         """Why the last `follow` ended early, if it did."""
+        self.has_jumped = False
+        """Whether a step was found to have passed to another branch close by."""
         self._neutral, self._finest = neutral, finest or 1e-3 * (limits[1] - limits[0])
         self._floors = _FLOOR * np.array([sizes[unknown] for unknown in self.unknowns])
         self._equations = [balance.equations[unknown] for unknown in self.unknowns]
@@ -112,7 +114,7 @@ class Path:
 
     def _judged_point(self, position: Array, tangent: Array) -> Point:
         blocks = self.blocks(position)
-        return Point(position, tangent, None if blocks is None else unstable_roots(blocks))
+        return Point(position, tangent, None if blocks is None or _has_a_centre(blocks) else unstable_roots(blocks))
 
     def follow(self, point: Point) -> Iterator[Point]:
         """The points after this one, until the path leaves the limits or the region, or closes on itself."""
@@ -199,9 +201,22 @@ class Path:
         middle = next((point for point in tries if point and key(point) is not None), None)
         if middle is None:
             yield left, right
+        elif any(self._length(end, middle) > 0.95 * self._length(left, right) for end in (left, right)):
+            self.has_jumped = True
         else:
             yield from self.changes(left, middle, key)
             yield from self.changes(middle, right, key)
+
+    def _length(self, left: Point, right: Point) -> float:
+        sizes = np.maximum(self.scales(left.position), self.scales(right.position))
+        return float(np.linalg.norm((right.position - left.position) / sizes))
+
+
+def _has_a_centre(blocks: list[Block]) -> bool:
+    """Along a branch of centres, rounding alone would make Hopf points."""
+    roots = (block.eigenvalues for block in blocks if len(block.system.names) > 1 and not block.is_delayed)
+    order = blocks[0].system.order if blocks else 1.0
+    return any((np.abs(excess(each, order)) < 1e-13 * np.abs(each.imag)).any() for each in roots)
 
 
 class PointKind(Word):
@@ -223,10 +238,11 @@ class Crossing:
     after: int
 
 
-def crossings(path: Path, points: Sequence[Point]) -> Iterator[Crossing]:
+def crossings(path: Path, points: Sequence[Point], most_unstable: float = np.inf) -> Iterator[Crossing]:
     judged = [point for point in points if point.unstable is not None]
     for first, second in itertools.pairwise(judged):
-        if not _only_beyond_the_orthant(path, first, second):
+        is_wanted = min(first.unstable or 0, second.unstable or 0) <= most_unstable
+        if is_wanted and not _only_beyond_the_orthant(path, first, second):
             turns = first.tangent[-1] * second.tangent[-1] < 0
             for left, right in path.changes(first, second, lambda point: point.unstable):
                 yield _crossing(path, left, right, turns)
