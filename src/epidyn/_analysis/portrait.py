@@ -33,6 +33,8 @@ from epidyn._stability.local import LocalVerdict, Stability
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from epidyn._cycles.results import Cycle
+
 _POINTS = 1200
 MOST_STARTS = 500
 
@@ -49,6 +51,8 @@ class Portrait(Result):
         For each axis, a row for each start.
     equilibria : tuple of (mapping, str)
         Each state with its stability.
+    cycles : tuple of Cycle
+        Those on which runs from beside an unstable equilibrium end, as in `Bifurcation`.
     warnings : tuple of Notice
         Each with a `code` and a `message`.
     """
@@ -58,6 +62,7 @@ class Portrait(Result):
     paths: Mapping[str, Array]
     equilibria: tuple[tuple[Mapping[str, float], LocalVerdict], ...]
     warnings: tuple[Notice, ...]
+    cycles: tuple[Cycle, ...] = ()
 
     @staticmethod
     def _view() -> View:
@@ -75,7 +80,7 @@ class Portrait(Result):
         """
         from epidyn._present.figures.portrait import portrait
 
-        return portrait(self.model, self.paths, self.equilibria)
+        return portrait(self.model, self.paths, self.equilibria, self.cycles)
 
 
 def portrait(
@@ -128,7 +133,20 @@ def portrait(
     many = simulate_many(model, begins, at=times, keep=names, rtol=1e-7)
     shown = tuple((Fixed(state), stability.verdict) for state, stability in judged if state.keys() >= set(names))
     warnings = (*many.warnings, *(_equilibrium_notices(model) if shown else ()))
-    return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, warnings)
+    cycles = tuple(each for each in _cycles(field, judged) if each.state.keys() >= set(names))
+    return Portrait(model, many.time, Fixed((name, many[name]) for name in names), shown, warnings, cycles)
+
+
+def _cycles(field: Field, judged: Sequence[tuple[dict[str, float], Stability]]) -> list[Cycle]:
+    """Under rates that change, a run does not follow the cycle of the frozen ones."""
+    model = field.model
+    if model.equations.is_timed or model.recurring or field.constant(field.order) < 1:
+        return []
+    if all(sum(root.real > 0 for root in stability.roots) < 2 for _, stability in judged):
+        return []
+    from epidyn._cycles.attractors import attracting_cycles
+
+    return attracting_cycles(field, judged)
 
 
 def _of_totals(model: Model, axes: Sequence[str] | None, starts: int, seed: int, until: float | None) -> Portrait:

@@ -1,20 +1,27 @@
-"""How the equilibria change with one parameter, lag or order."""
+"""How the equilibria and cycles change with a parameter, lag or order, or with two."""
 
 from __future__ import annotations
 
-import contextlib
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from epidyn._bifurcation.branches import BranchSearch
+from epidyn._bifurcation.continuation import PointKind
 from epidyn._bifurcation.normal_form import Direction, normal_form
 from epidyn._bifurcation.normal_form_formulas import normal_form_formulas
-from epidyn._bifurcation.special_points import Branch, SpecialPoint, as_branch, distinct, points_of_each_round
+from epidyn._bifurcation.special_points import (
+    Branch,
+    SpecialPoint,
+    as_branch,
+    distinct,
+    hopf_points,
+    points_of_each_round,
+)
+from epidyn._bifurcation.threshold_states import threshold_states
+from epidyn._cycles.hopf import NO_EXACT_CYCLE
+from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import field_notices
 from epidyn._equilibria.formulas import state_formulas
 from epidyn._errors import InputError
@@ -23,18 +30,23 @@ from epidyn._limits import (
     as_reason,
     search_limit,
     share_of_limit,
+    work_left,
 )
-from epidyn._model.expressions import Expr, symbol
-from epidyn._model.model import Model, require_input, require_model
+from epidyn._model.expressions import Expr, names_in, symbol
+from epidyn._model.model import Model, input_values, require_input, require_model
+from epidyn._model.notices import order_value
 from epidyn._model.ranges import checked_range, with_order_parameter
-from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import reproduction_number, threshold_formula
 from epidyn._results import Fixed, Notice, Result, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WORK = 3e7
+    from epidyn._bifurcation.chart.search import Area, Chart, Curve
+    from epidyn._cycles.results import Cycle, CycleBranch, CyclePoint
+
+_WORK, _WORK_OF_A_CHART = 3e7, 2e7
+_SHARE_FOR_CYCLES = 0.35
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +64,19 @@ class Bifurcation(Result):
     formulas : mapping of str to SymPy expression
         Those of "threshold", "a" and "b" that were found in closed form.
     points : tuple of SpecialPoint
-        Each with its `kind` ("transcritical", "fold", "hopf" or "switch"), `value` and `state`.
+        Each with its `kind` ("transcritical", "fold", "hopf" or "switch"), `value` and `state`. A Hopf point has its
+        `frequency`, its first `lyapunov` coefficient, and its `criticality`: "supercritical", "subcritical" or
+        "undecided".
+    cycles : tuple of Cycle
+        Along each `branch` in turn, each with its `value`, `period`, the `low` and `high` of each compartment, its
+        Floquet `multipliers`, whether it is `stable` (None if too close to call), and one turn as `time` and `state`.
+    cycle_points : tuple of CyclePoint
+        Each with its `kind` ("fold", "period-doubling", "torus" or "transcritical"), `value` and `period`.
+    curves : tuple of Curve
+        Where two values vary, these and the `regions` are the whole result. Each has its `kind` ("transcritical", as
+        R0 = 1 is, "fold", "hopf" or "switch") and its `points`, a row for each.
+    regions : tuple of Area
+        Between the curves. Each has a `label` that says what is stable, a `point` inside it, and its `share`.
     branches : tuple of Branch
         Each with its `kind`, and the `values`, `state` and `stability` along it.
     thresholds : tuple of float
@@ -81,6 +105,20 @@ class Bifurcation(Result):
     thresholds_complete: bool = False
     branches_complete: bool = False
     searched_at: tuple[float, ...] = ()
+    cycles: tuple[Cycle, ...] = ()
+    cycle_points: tuple[CyclePoint, ...] = ()
+    _cycle_branches: tuple[CycleBranch, ...] = ()
+    _chart: Chart | None = None
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """Where stability changes, if two values vary."""
+        return self._chart.curves if self._chart else ()
+
+    @property
+    def regions(self) -> tuple[Area, ...]:
+        """What is stable between the curves."""
+        return self._chart.regions if self._chart else ()
 
     @staticmethod
     def _view() -> View:
@@ -89,7 +127,7 @@ class Bifurcation(Result):
         return bifurcation
 
     def plot(self, *names: str) -> Figure:
-        """Draw the bifurcation diagram.
+        """Draw the bifurcation diagram, or the chart of two values.
 
         Parameters
         ----------
@@ -102,22 +140,24 @@ class Bifurcation(Result):
             The figure, to show in a notebook or to save with `savefig`.
         """
         from epidyn._present.figures.bifurcation import diagram
+        from epidyn._present.figures.chart import chart
 
-        return diagram(self, names)
+        figure: Figure = chart(self.model, self._chart) if self._chart else diagram(self, names)
+        return figure
 
 
 def bifurcation(
     model: Model, vary: Mapping[str, Sequence[float]], *, at: float = 0.0, budget: float | None = None
 ) -> Bifurcation:
-    """Follow the equilibria while one value runs over a range.
+    """Follow the equilibria and cycles while one value runs over a range, or chart their stability over two.
 
     Parameters
     ----------
     model : Model
         The model, which supplies the other values.
     vary : mapping of str to (float, float)
-        Exactly one name, with its lowest and highest value: a parameter, an initial value, or "order" for the Caputo
-        order.
+        One name or two, each with its lowest and highest value: a parameter, an initial value, or "order" for the
+        Caputo order.
     at : float, optional
         The time at which to freeze rates that change.
     budget : float, optional
@@ -127,8 +167,8 @@ def bifurcation(
     Returns
     -------
     Bifurcation
-        The branches, their special points, and the direction at R0 = 1. The warning "incomplete" says that some may be
-        missing.
+        The branches, their special points, the direction at R0 = 1 and the cycles; or the curves and regions. The
+        warning "incomplete" says that some may be missing, and "cycles-stopped" where a branch of cycles was left.
 
     Examples
     --------
@@ -144,24 +184,78 @@ def bifurcation(
     0.1 forward
     """
     require_model(model, "bifurcation")
-    if not isinstance(vary, Mapping) or len(vary) != 1:
-        raise InputError(
-            "A bifurcation varies exactly one thing.", "Write it as in --vary beta=0:2, or {'beta': (0, 2)}."
-        )
-    ((name, given),) = vary.items()
-    model, (name,) = with_order_parameter(model, name)
-    require_input(model, name)
-    limits = checked_range(model, name, given)
+    model, ranges = _checked(model, vary)
+    if len(ranges) == 2:
+        with search_limit(_WORK_OF_A_CHART, budget):
+            return _charted(model, ranges, at)
     with search_limit(_WORK, budget):
-        search = BranchSearch(model, name, limits, at)
-        result, points = _searched(Bifurcation(model, name, limits, search.infection.infected, (), (), ()), search)
-    warnings = [*field_notices(model, search.infection.field), *result.warnings]
-    if search.doubts:
-        warnings.append(
-            Notice("incomplete", f"Branches or points may be missing: {'; '.join(dict.fromkeys(search.doubts))}.")
-        )
-    branches = tuple(as_branch(traced) for traced in search.traced if len(traced.points) > 1)
+        return _with_cycles(*_of_equilibria(model, ranges, at))
+
+
+def without_cycles(model: Model, vary: Mapping[str, Sequence[float]]) -> Bifurcation:
+    with search_limit(_WORK, None):
+        return _of_equilibria(*_checked(model, vary), 0.0)[0]
+
+
+def _checked(model: Model, vary: Mapping[str, Sequence[float]]) -> tuple[Model, dict[str, tuple[float, float]]]:
+    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
+        hint = "Write it as in --vary beta=0:2, or {'beta': (0, 2)}."
+        raise InputError("A bifurcation varies one thing, or two.", hint)
+    model, names = with_order_parameter(model, *vary)
+    if len(set(names)) < len(names):
+        raise InputError(f"Both names stand for {names[0]}.", "Vary it once.")
+    for name in names:
+        require_input(model, name)
+    return model, {name: checked_range(model, name, given) for name, given in zip(names, vary.values(), strict=True)}
+
+
+def _incomplete(what: str, doubts: Sequence[str]) -> list[Notice]:
+    return [Notice("incomplete", f"{what} may be missing: {'; '.join(dict.fromkeys(doubts))}.")] if doubts else []
+
+
+def _charted(model: Model, ranges: Mapping[str, tuple[float, float]], at: float) -> Bifurcation:
+    from epidyn._bifurcation.chart.search import ChartSearch
+
+    search, (name, limits) = ChartSearch(model, ranges, at), next(iter(ranges.items()))
+    chart = search.chart()
+    warnings = (*field_notices(model, search.infection.field), *_incomplete("Curves or regions", search.doubts))
+    return Bifurcation(model, name, limits, search.infection.infected, (), (), warnings, _chart=chart)
+
+
+def _with_cycles(result: Bifurcation, search: BranchSearch) -> Bifurcation:
+    if all((point.unstable or 0) < 2 for traced in search.traced for point in traced.points):
+        return result
+    if _has_memory(search.infection.field, search.name):
+        has_hopf = any(point.kind is PointKind.HOPF for point in result.points)
+        return replace(result, warnings=result.warnings + (NO_EXACT_CYCLE,) * has_hopf)
+    from epidyn._bifurcation.cycles import CycleSearch
+
+    cycles = CycleSearch(search, input_values(result.model)[search.name])
+    with share_of_limit(_SHARE_FOR_CYCLES if work_left() < math.inf else 1.0):
+        cycles.explore(hopf_points(search))
     return replace(
+        result,
+        cycles=cycles.cycles(),
+        cycle_points=cycles.points(),
+        _cycle_branches=cycles.branches(),
+        warnings=(*result.warnings, *cycles.notices()),
+    )
+
+
+def _has_memory(frozen: Field, name: str) -> bool:
+    return name in names_in(frozen.order) or order_value(frozen.model) < 1
+
+
+def _of_equilibria(
+    model: Model, ranges: Mapping[str, tuple[float, float]], at: float
+) -> tuple[Bifurcation, BranchSearch]:
+    ((name, limits),) = ranges.items()
+    search = BranchSearch(model, name, limits, at)
+    result, points = _searched(Bifurcation(model, name, limits, search.infection.infected, (), (), ()), search)
+    warnings = [*field_notices(model, search.infection.field), *result.warnings]
+    warnings += _incomplete("Branches or points", search.doubts)
+    branches = tuple(as_branch(traced) for traced in search.traced if len(traced.points) > 1)
+    result = replace(
         result,
         points=tuple(distinct(points, limits)),
         branches=branches,
@@ -171,6 +265,7 @@ def bifurcation(
         thresholds=search.thresholds.values if search.thresholds.complete else result.thresholds,
         thresholds_complete=search.thresholds.complete,
     )
+    return result, search
 
 
 def _searched(result: Bifurcation, search: BranchSearch) -> tuple[Bifurcation, list[SpecialPoint]]:
@@ -191,37 +286,8 @@ def _searched(result: Bifurcation, search: BranchSearch) -> tuple[Bifurcation, l
     return result, points
 
 
-def _thresholds(search: BranchSearch) -> list[dict[str, float]]:
-    """The state and parameters at each place where R0 crosses 1."""
-    from scipy.optimize import brentq
-
-    main, name = search.disease_free, search.name
-    if main is None:
-        return []
-    frozen_field, traced = search.infection.field, search.traced[0] if main.balance and search.traced else None
-    grid = np.array([point.value for point in traced.points]) if traced else np.linspace(*search.limits, 41)
-    between = [(low + high) / 2 for low, high in itertools.pairwise(search.thresholds.values)]
-
-    def values_at(value: float) -> dict[str, float]:
-        if traced is None:
-            evaluate = frozen_field.at({name: value})
-            return {**frozen_field.values, name: value, **{each: float(evaluate(e)) for each, e in main.start.items()}}
-        guess = np.append(traced.points[np.abs(grid - value).argmin()].position[:-1], value)
-        found = traced.path.corrected(guess, np.eye(len(guess))[-1])
-        return traced.path.values(found[0] if found else guess)
-
-    def surplus(value: float) -> float:
-        with contextlib.suppress(NoReproductionNumber):
-            return next_generation(search.infection, values_at(value)).value - 1
-        return math.nan
-
-    signs = [(value, sign) for value in np.union1d(grid, between) if abs(sign := np.sign(surplus(value))) == 1]
-    brackets = [(low, high) for (low, a), (high, b) in itertools.pairwise(signs) if a != b]
-    return [values_at(brentq(surplus, low, high, xtol=1e-300, rtol=1e-15, disp=False)) for low, high in brackets]
-
-
 def _with_threshold(result: Bifurcation, search: BranchSearch) -> Bifurcation:
-    if not (found := _thresholds(search)):
+    if not (found := threshold_states(search)):
         return result
     result = replace(result, thresholds=tuple(values[search.name] for values in found))
     name, own = search.name, result.model.values.get(search.name, search.limits[0])

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from epidyn._algebra.budget import GaveUp
-from epidyn._bifurcation.continuation import Path, Point
+from epidyn._bifurcation.continuation import Crossing, Path, Point
 from epidyn._bifurcation.normal_form import NormalForm
 from epidyn._bifurcation.turning_values import turning_values
 from epidyn._dynamics.field import Field, State
@@ -43,9 +43,10 @@ class BranchSearch:
 
     def __init__(self, model: Model, name: str, limits: tuple[float, float], time: float) -> None:
         self._model, self.name, self.limits, self._time = model, name, limits, time
-        self._values = [limits[0] + share * (limits[1] - limits[0]) for share in _SEED_SHARES]
+        self._values = [float(f"{limits[0] + share * (limits[1] - limits[0]):.14g}") for share in _SEED_SHARES]
         self.infection, self.disease_free = self._structure(self._values[0])
         self.traced: list[Traced] = []
+        self.crossings: list[tuple[Traced, Crossing]] = []
         self.doubts: list[str] = []
         self.seeded: list[float] = []
         self.exhaustive = self.unfollowed = False
@@ -56,11 +57,14 @@ class BranchSearch:
         infection = find_infection(Field(self._model.with_values({self.name: value}), self._time, [self.name]))
         return infection, None if infection.obstacle else find_disease_free(infection)
 
-    def explore(self) -> None:
+    def explore(self, is_thorough: bool = True) -> None:
+        """Only a thorough search has all the seeds, and isolates the values at which equilibria can appear."""
         own = self._model.values.get(self.name)
         values = self._values + ([own] if own is not None and self.limits[0] < own < self.limits[1] else [])
-        for value in values:
+        for value in values if is_thorough else values[:4]:
             self.seed_at(value)
+        if not is_thorough:
+            return
         with contextlib.suppress(InputError):
             r0 = R0Function(self._model, {self.name: self._values[0]}, self._time)
             self.thresholds = isolated_thresholds(r0, self.name, self.limits)

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from epidyn._bifurcation.branches import BranchSearch, Traced, explore_around
-from epidyn._bifurcation.continuation import Point, PointKind, crossings
+from epidyn._bifurcation.continuation import Crossing, Point, PointKind, crossings
+from epidyn._cycles.hopf import Birth, Criticality, birth_at
+from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.search import EquilibriumKind
 from epidyn._model.evaluation import Array
 from epidyn._results import Fixed, frozen
@@ -23,6 +26,17 @@ class SpecialPoint:
     value: float
     state: Mapping[str, float]
     frequency: float | None = None
+    criticality: Criticality | None = None
+    lyapunov: float | None = None
+
+
+class HopfPoint(NamedTuple):
+    """With all that is needed to seek its cycle."""
+
+    balance: Balance
+    values: dict[str, float]
+    frequency: float
+    birth: Birth
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +47,13 @@ class Branch:
     stability: tuple[LocalVerdict, ...] = field(repr=False)
 
 
-def points_of_each_round(search: BranchSearch) -> Iterator[list[SpecialPoint]]:
-    """A transcritical point may lead to a new branch, with points of its own."""
+def points_of_each_round(search: BranchSearch, most_unstable: float = math.inf) -> Iterator[list[SpecialPoint]]:
+    """A transcritical point may lead to a new branch, with points of its own. Too unstable stretches are skipped."""
     done = 0
     while fresh := search.traced[done:]:
         done += len(fresh)
-        found = [point for traced in fresh for point in _special_points(traced, search.infection.infected)]
+        found = [point for traced in fresh for point in _special_points(search, traced, most_unstable)]
+        search.doubts += ["two branches pass too close to tell apart"] * any(each.path.has_jumped for each in fresh)
         yield found
         apart = distinct(found, search.limits)
         explore_around(search, [point.value for point in apart if point.kind is PointKind.TRANSCRITICAL][:4])
@@ -49,18 +64,39 @@ def _state(traced: Traced, position: Array) -> dict[str, float]:
     return {name: values[name] for name in traced.path.field.names if name in traced.path.field.mentioned}
 
 
-def _special_points(traced: Traced, infected: Sequence[str]) -> Iterator[SpecialPoint]:
+def _hopf_point(traced: Traced, crossing: Crossing) -> HopfPoint:
+    balance, values = traced.path.balance, traced.path.values(crossing.position)
+    return HopfPoint(balance, values, crossing.frequency, birth_at(balance, values, crossing.frequency))
+
+
+def hopf_points(search: BranchSearch) -> list[HopfPoint]:
+    """Those at which stability is lost or regained come first."""
+    found = [pair for pair in search.crossings if pair[1].kind is PointKind.HOPF]
+    found.sort(key=lambda pair: (min(pair[1].before, pair[1].after), pair[1].position[-1]))
+    kept: list[HopfPoint] = []
+    for point in itertools.starmap(_hopf_point, found):
+        numbers = [point.frequency, *point.values.values()]
+        if not any(np.allclose(numbers, [other.frequency, *other.values.values()], 1e-5, 0) for other in kept):
+            kept.append(point)
+    return kept
+
+
+def _special_points(search: BranchSearch, traced: Traced, most_unstable: float) -> Iterator[SpecialPoint]:
     """Each is also put among the branch's points, so that the stable and unstable parts meet exactly."""
     low, high = traced.path.limits
-    for crossing in list(crossings(traced.path, traced.points)):
+    for crossing in list(crossings(traced.path, traced.points, most_unstable)):
         # A model is often degenerate at the very end of a range, as where a rate is zero.
         if min(crossing.position[-1] - low, high - crossing.position[-1]) < 1e-14 * (high - low):
             continue
+        search.crossings.append((traced, crossing))
+        birth = _hopf_point(traced, crossing).birth if crossing.kind is PointKind.HOPF else None
         yield SpecialPoint(
             crossing.kind,
             float(crossing.position[-1]),
             Fixed(_state(traced, crossing.position)),
             crossing.frequency or None,
+            birth.criticality if birth else None,
+            birth.lyapunov if birth else None,
         )
         for k, (left, right) in enumerate(itertools.pairwise(traced.points)):
             if traced.path.passes(left, right, crossing.position):

@@ -64,7 +64,7 @@ def prove(
 
 def bifurcation(
     model: ModelName,
-    vary: Annotated[list[str], option("--vary", "NAME=LOW:HIGH", "A rate, a lag, or 'order'.")],
+    vary: Annotated[list[str], option("--vary", "NAME=LOW:HIGH", "A rate, a lag, or 'order'. Twice for a chart.")],
     at: At = "0",
     budget: Budget = None,
     settings: Settings = None,
@@ -73,12 +73,13 @@ def bifurcation(
     plot: Plot = None,
     seed: Seed = 0,
 ) -> None:
-    """Follow the equilibria as one parameter changes.
+    """Follow the equilibria and cycles as one parameter changes, or chart two.
 
     \b
     Examples:
       epidyn bifurcation multidose --vary beta1=0:1 --plot diagram.png
       epidyn bifurcation seiqrv-delay --vary tau=0:40
+      epidyn bifurcation my.epi --vary beta1=0:1 --vary beta2=0:1 --plot chart.png
     """
     delivery = Delivery(as_json, output, plot)
     loaded = load_model(model, settings)

@@ -9,14 +9,37 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from epidyn._errors import InputError, listing
-from epidyn._present.figures.style import BLACK, BLUE, GREY, ORANGE, described, legend_above, panels, styled
+from epidyn._present.figures.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    described,
+    legend_above,
+    panels,
+    styled,
+)
 
 if TYPE_CHECKING:
     from epidyn._bifurcation.bifurcation import Bifurcation
     from epidyn._bifurcation.special_points import Branch
+    from epidyn._cycles.results import Cycle
 
 _LINES = {"stable": (BLUE, "-"), "unstable": (ORANGE, "--"), "undecided": (GREY, ":")}
 _MARKS = {"transcritical": "s", "fold": "o", "hopf": "D", "switch": "^"}
+CYCLE_LINES = {
+    True: ("stable cycle", GREEN, "-"),
+    False: ("unstable cycle", PINK, "-."),
+    None: ("undecided cycle", GREY, ":"),
+}
+_CYCLE_MARKS = {
+    "fold": ("o", "fold of cycles"),
+    "period-doubling": ("v", "period doubling"),
+    "torus": ("*", "torus"),
+    "transcritical": ("s", "cycles meet"),
+}
 
 
 def _draw_branch(axes: Any, branch: Branch, name: str, only_stable: bool) -> None:
@@ -30,6 +53,26 @@ def _draw_branch(axes: Any, branch: Branch, name: str, only_stable: bool) -> Non
             stretch = slice(start, end + 1)
             axes.plot(branch.values[stretch], branch.state[name][stretch], dashes, color=colour, label=verdict)
         start = end
+
+
+def _draw_cycles(axes: Any, cycles: Sequence[Cycle], name: str) -> None:
+    """One branch, by the lowest and the highest value on each cycle."""
+    verdicts = [a.stable if b.stable is None else b.stable for a, b in itertools.pairwise(cycles)]
+    start = 0
+    for verdict, run in itertools.groupby(verdicts):
+        end = start + len(list(run))
+        label, colour, dashes = CYCLE_LINES[verdict]
+        stretch = cycles[start : end + 1]
+        extremes = [(each.low[name], each.high[name]) for each in stretch]
+        axes.plot([each.value for each in stretch], extremes, linestyle=dashes, color=colour, lw=1.1, label=label)
+        start = end
+
+
+def _mark_cycle_points(axes: Any, found: Bifurcation, name: str) -> None:
+    for point in found.cycle_points:
+        cycle = next(each for each in found.cycles if (each.branch, each.value) == (point.branch, point.value))
+        marker, label = _CYCLE_MARKS[point.kind]
+        axes.plot([point.value] * 2, [cycle.low[name], cycle.high[name]], marker, ms=4, color=BLACK, label=label)
 
 
 def _telling_names(found: Bifurcation, known: list[str]) -> list[str]:
@@ -56,6 +99,9 @@ def diagram(found: Bifurcation, names: Sequence[str] = ()) -> Figure:
             # Several dashed lines along the axis would merge into a solid one.
             on_axis = position > 0 and not (branch.state[name].any() or found.branches[0].state[name].any())
             _draw_branch(axes, branch, name, only_stable=on_axis)
+        for _, cycles in itertools.groupby(found.cycles, lambda each: each.branch):
+            _draw_cycles(axes, list(cycles), name)
+        _mark_cycle_points(axes, found, name)
         for point in found.points:
             style = {"markersize": 5.5, "color": BLACK, "markerfacecolor": "white", "zorder": 3}
             axes.plot(

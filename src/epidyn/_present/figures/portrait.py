@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from epidyn._model.model import Model
+from epidyn._present.figures.bifurcation import CYCLE_LINES
 from epidyn._present.figures.style import BLACK, BLUE, GREY, ORANGE, canvas, described, legend_above, styled
+
+if TYPE_CHECKING:
+    from epidyn._cycles.results import Cycle
 
 _FACES = {"stable": ORANGE, "unstable": "white", "undecided": GREY}
 
@@ -25,7 +29,10 @@ def _arrow(axes: Any, path: Any, sizes: Any) -> None:
 
 @styled
 def portrait(
-    model: Model, values: Mapping[str, Any], equilibria: Sequence[tuple[Mapping[str, float], str]] = ()
+    model: Model,
+    values: Mapping[str, Any],
+    equilibria: Sequence[tuple[Mapping[str, float], str]] = (),
+    cycles: Sequence[Cycle] = (),
 ) -> Figure:
     """`values` has, for each axis, one row for each run."""
     names, solid = list(values), len(values) == 3
@@ -38,6 +45,9 @@ def portrait(
         axes.plot(*path[:, :1], "o", color=BLUE, markersize=2.5, label="start")
         if not solid:
             _arrow(axes, path, np.where(sizes > 0, sizes, 1))
+    for cycle in cycles:
+        label, colour, dashes = CYCLE_LINES[cycle.stable]
+        axes.plot(*(cycle.state[name] for name in names), linestyle=dashes, color=colour, lw=2.2, label=label, zorder=4)
     for state, verdict in equilibria:
         style = {"color": BLACK, "markerfacecolor": _FACES[verdict], "markersize": 7, "zorder": 5}
         axes.plot(*([state[name]] for name in names), "o", label=f"{verdict} equilibrium", **style)

@@ -11,9 +11,11 @@ from epidyn._bifurcation.normal_form import Direction
 from epidyn._language.notation import notation_for
 from epidyn._present.document import Block, Equation, Equations, Figure, Math, Paragraph, Table, Text, joined, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
+from epidyn._present.views import chart, cycles
 
 if TYPE_CHECKING:
     from epidyn._bifurcation.bifurcation import Bifurcation
+    from epidyn._bifurcation.special_points import SpecialPoint
 
 _MEANINGS = {
     Direction.FORWARD: "forward: a small, stable endemic state appears as {} rises past 1",
@@ -31,6 +33,10 @@ def _named(kind: PointKind) -> str:
     return "Hopf" if kind is PointKind.HOPF else kind
 
 
+def _described(point: SpecialPoint) -> str:
+    return f"{point.criticality} Hopf" if point.criticality not in (None, "undecided") else _named(point.kind)
+
+
 def _warns(found: Bifurcation, code: str) -> bool:
     return any(notice.code == code for notice in found.warnings)
 
@@ -46,10 +52,14 @@ def as_json(found: Bifurcation) -> dict[str, Any]:
         "formulas": {key: text(value) for key, value in found.formulas.items()},
         "points": [asdict(point) for point in found.points],
         "branches": [asdict(branch) for branch in found.branches],
+        **cycles.as_json(found),
+        **chart.as_json(found),
     }
 
 
 def as_table(found: Bifurcation) -> tuple[list[str], Iterable[Any]]:
+    if found._chart:
+        return chart.as_table(found._chart)
     names = list(found.branches[0].state) if found.branches else []
     rows = (
         (number, branch.kind, *row)
@@ -64,7 +74,7 @@ def as_table(found: Bifurcation) -> tuple[list[str], Iterable[Any]]:
 def findings(found: Bifurcation) -> Iterator[Text]:
     name = Typesetter(found.model)(found.parameter)
     others = [
-        say(f"a {_named(p.kind)} point at {{}}", figure(p.value))
+        say(f"a {_described(p)} point at {{}}", figure(p.value))
         for p in found.points
         if p.kind is not PointKind.TRANSCRITICAL
     ]
@@ -74,9 +84,13 @@ def findings(found: Bifurcation) -> Iterator[Text]:
         yield say(f"{{}} passes 1 at {{}}{direction}.{{}}", R0, formula("{} = {}", name, figure(found.threshold)), also)
     elif also:
         yield say("In {} there is {}.", name, joined(others, most=4))
+    yield from cycles.findings(found)
 
 
 def blocks(found: Bifurcation) -> Iterator[Block]:
+    if found._chart:
+        yield from chart.blocks(found, found._chart)
+        return
     math = Typesetter(found.model, starred=found.model.names)
     name = math(found.parameter)
     opening = _what_was_followed(found, name)
@@ -91,8 +105,10 @@ def blocks(found: Bifurcation) -> Iterator[Block]:
         yield _points_table(found, name)
     else:
         yield Paragraph("No change of stability was found, in steps of about a hundredth of the range.")
+    yield from cycles.blocks(found, name)
     if found.branches:
-        yield Figure(f"bifurcation-{found.parameter}", say("The equilibria against {}.", name), found.plot)
+        more = ", and the lowest and highest value on each cycle," * bool(found.cycles)
+        yield Figure(f"bifurcation-{found.parameter}", say(f"The equilibria{more} against {{}}.", name), found.plot)
 
 
 def _what_was_followed(found: Bifurcation, name: Math) -> Text:

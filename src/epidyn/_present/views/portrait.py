@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from epidyn._present.document import Block, Figure, Paragraph, Text, joined, number, say
 from epidyn._present.typesetting import Typesetter
+from epidyn._present.views.cycles import cycle_as_json, cycle_named
 
 if TYPE_CHECKING:
     from epidyn._analysis.portrait import Portrait
@@ -14,7 +15,12 @@ if TYPE_CHECKING:
 
 def as_json(portrait: Portrait) -> dict[str, Any]:
     equilibria = [{"state": state, "stability": verdict} for state, verdict in portrait.equilibria]
-    return {"time": portrait.time, "paths": portrait.paths, "equilibria": equilibria}
+    return {
+        "time": portrait.time,
+        "paths": portrait.paths,
+        "equilibria": equilibria,
+        "cycles": list(map(cycle_as_json, portrait.cycles)),
+    }
 
 
 def as_table(portrait: Portrait) -> tuple[list[str], Iterable[Any]]:
@@ -30,4 +36,6 @@ def caption(portrait: Portrait) -> Text:
 
 def blocks(portrait: Portrait) -> Iterator[Block]:
     yield Paragraph(say("The paths of {} --plot draws them.", caption(portrait)))
+    for cycle in portrait.cycles:
+        yield Paragraph(say("There is {}.", cycle_named(cycle)))
     yield Figure("portrait", caption(portrait), portrait.plot)
