@@ -13,19 +13,18 @@ from epidyn._analysis.analyze import Analysis, analyze
 from epidyn._analysis.portrait import portrait
 from epidyn._bifurcation.bifurcation import bifurcation
 from epidyn._claims.check import check
+from epidyn._commands.ranges_of_interest import pair_of_interest, ranges_of_interest
 from epidyn._commands.show import show
 from epidyn._control.control import control_for_report
-from epidyn._errors import EpidynError
+from epidyn._errors import EpidynError, listing
 from epidyn._fitting.fit import Fit
 from epidyn._limits import (
     limited,
 )
 from epidyn._measures.of_draws import peaks_of
 from epidyn._measures.rt import with_rt
-from epidyn._model.expressions import names_in
 from epidyn._model.groups.overview import main_outputs
 from epidyn._model.model import Model
-from epidyn._model.ranges import fractions
 from epidyn._present.document import Block, Figure, Heading, Paragraph, Text
 from epidyn._present.views import (
     analysis,
@@ -184,39 +183,8 @@ def _sensitivity(page: Draft, elasticities: Any) -> Iterator[Block]:
         yield from () if isinstance(ranks, EpidynError) else sensitivity.blocks(ranks)
 
 
-def _ranges_of_interest(found: Analysis, elasticities: Any) -> Iterator[tuple[str, tuple[float, float]]]:
-    """A transmission rate across its threshold, and any lag or order that changes the stability."""
-    goals = {name: goal for name, goal in getattr(elasticities, "to_threshold", {}).items() if goal}
-    if goals:
-        name = _main_transmission_rate(found, list(goals))
-        low, high = sorted((found.model.values[name], goals[name]))
-        yield name, (low / 50, min(1.6 * high, 1.0 if name in fractions(found.model) else math.inf))
-    yield from _ranges_of_stability(found)
-
-
-def _main_transmission_rate(found: Analysis, names: list[str]) -> str:
-    """By preference one that raises R0, is a rate of new infections, has the most effect, and is declared first."""
-    elasticities, declared = found.r0.elasticities, list(found.model.values)
-    transmitting = names_in(*found.r0.F) if found.r0.F is not None else set()
-
-    def preference(name: str) -> tuple[bool, bool, float, int]:
-        return elasticities[name] > 0, name in transmitting, round(abs(elasticities[name]), 6), -declared.index(name)
-
-    return max(names, key=preference)
-
-
-def _ranges_of_stability(found: Analysis) -> Iterator[tuple[str, tuple[float, float]]]:
-    values = found.model.values
-    for endemic in (each for each in found.equilibria if each.kind == "endemic"):
-        for effect in endemic.lags:
-            if effect.critical and effect.lag in values:
-                yield effect.lag, (0.0, 1.6 * max(effect.critical, values[effect.lag]))
-        if endemic.critical_order and endemic.critical_order < 1:
-            yield "order", (endemic.critical_order / 2, 1.0)
-
-
 def _dynamics(page: Draft, found: Analysis, elasticities: Any) -> Iterator[Block]:
-    ranges = list(dict(_ranges_of_interest(found, elasticities)).items())[:3]
+    ranges = list(dict(ranges_of_interest(found, elasticities)).items())[:3]
     for name, limits in ranges:
         diagram = page.attempt(
             f"The bifurcation in {name}",
@@ -226,9 +194,16 @@ def _dynamics(page: Draft, found: Analysis, elasticities: Any) -> Iterator[Block
         if isinstance(diagram, EpidynError):
             yield Paragraph(f"The bifurcation in {name} could not be computed. {diagram.message}")
         else:
-            if diagram.threshold is not None:
+            if diagram.threshold is not None or diagram.cycles:
                 page.findings += bifurcation_view.findings(diagram)
             yield from bifurcation_view.blocks(diagram)
+    if pair := pair_of_interest(found):
+        title = f"The chart of {listing(pair)}"
+        chart = page.attempt(title, functools.partial(bifurcation, page.model, pair), _WORK_OF_A_DIAGRAM)
+        if isinstance(chart, EpidynError):
+            yield Paragraph(f"{title} could not be computed. {chart.message}")
+        else:
+            yield from bifurcation_view.blocks(chart)
     if not ranges:
         yield Paragraph(
             "No single parameter was found that brings R0 to 1 or changes the stability, so there is no diagram."
