@@ -12,6 +12,8 @@ from epidyn._claims import (
     direction,
     general_relations,
     general_stability,
+    long_run,
+    long_run_verdicts,
     lyapunov,
     rates,
     relations,
@@ -57,6 +59,10 @@ def _lyapunov_in_case(case: Case, claim: Assertion) -> Judgement:
     return refuted or Judgement(Ruling.UNDECIDED, trials.NEITHER)
 
 
+def _computed(at_values: Callable[[Facts, Assertion], Judgement]) -> _Judges:
+    return _Judges(at_values, long_run_verdicts.by_trials(at_values))
+
+
 _OF_A_STATE = (Kind.EXISTS, Kind.UNIQUE, Kind.STABLE, Kind.UNSTABLE, Kind.GLOBALLY_STABLE)
 _WELL_POSED = _Judges(stability.well_posed, general_stability.well_posed)
 _RELATION = _Judges(relations.at_values, general_relations.relation)
@@ -65,6 +71,8 @@ _JUDGES = {
     **dict.fromkeys((Kind.FORWARD, Kind.BACKWARD), _Judges(direction.at_values, direction.in_case)),
     Kind.DERIVATIVE: _Judges(rates.at_values, rates.in_case),
     Kind.LYAPUNOV: _Judges(lyapunov.lyapunov, _lyapunov_in_case),
+    **dict.fromkeys((*long_run.VALUES, Kind.FOLD), _computed(relations.at_values)),
+    **dict.fromkeys((Kind.CYCLE_EXISTS, Kind.CYCLE_STABLE), _computed(long_run_verdicts.cycle)),
 }
 
 
@@ -194,6 +202,8 @@ def _is_of_the_square(facts: Facts, claim: Assertion) -> bool:
 def _verdict(facts: Facts, claim: Assertion) -> Judgement:
     is_of_solutions = claim.kind in stability.WELL_POSED and claim.state is None
     judges = _WELL_POSED if is_of_solutions else _JUDGES.get(claim.kind, _RELATION)
+    if claim.direction:
+        judges = _computed(long_run_verdicts.hopf)
     if claim.state is not None or claim.kind in (Kind.FORWARD, Kind.BACKWARD):
         stability.require_no_events(facts)
     is_identity = claim.sign == "=" and claim.kind is not Kind.LYAPUNOV

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from dataclasses import replace
 
-from epidyn._bifurcation.bifurcation import Bifurcation, bifurcation
+from epidyn._bifurcation.bifurcation import Bifurcation, without_cycles
 from epidyn._bifurcation.normal_form import Direction
 from epidyn._claims import trials
 from epidyn._claims.cases import Case, Changes
@@ -25,7 +25,7 @@ def _at_threshold(facts: Facts, name: str) -> Bifurcation:
     value, *others = threshold_values(facts, name).values
     reach = min([0.1 * abs(value) or 0.1, *(abs(other - value) / 2 for other in others)])
     least, most = natural_limits(facts.model, name)
-    return bifurcation(facts.model, {name: (max(value - reach, least), min(value + reach, most))})
+    return without_cycles(facts.model, {name: (max(value - reach, least), min(value + reach, most))})
 
 
 def at_values(facts: Facts, claim: Assertion) -> Judgement:

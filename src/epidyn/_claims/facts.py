@@ -114,7 +114,7 @@ class Facts:
         """Every endemic or interior equilibrium, or the disease-free one at which R0 is taken."""
         if kind == Equilibrium.DISEASE_FREE:
             return [self._main_disease_free()]
-        endemic = [steady for steady in self._search[0] if steady.kind is EquilibriumKind.ENDEMIC]
+        endemic = self.endemic_states
         if found := list(filter(is_interior, endemic)) if kind == Equilibrium.INTERIOR else endemic:
             return found
         if self.is_complete:
@@ -124,6 +124,10 @@ class Facts:
     @property
     def disease_free_states(self) -> list[SteadyState]:
         return [steady for steady in self._search[0] if steady.kind is EquilibriumKind.DISEASE_FREE]
+
+    @property
+    def endemic_states(self) -> list[SteadyState]:
+        return [steady for steady in self._search[0] if steady.kind is EquilibriumKind.ENDEMIC]
 
     def _main_disease_free(self) -> SteadyState:
         main = self.disease_free

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
 
-from epidyn._claims import special_values
+from epidyn._claims import long_run, special_values
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Unknown
 from epidyn._equilibria.search import SteadyState
 from epidyn._measures.simulate import simulate
-from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At, Equilibrium, Kind
+from epidyn._model.assertions import COMPUTED_R0, COMPUTED_RT, SUBJECT, TOTAL, Assertion, At, Equilibrium, Kind
 from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, names_in, symbol
 
@@ -76,9 +76,15 @@ class _Sides:
 
 def readings(facts: Facts, claim: Assertion) -> Readings:
     sides = _Sides(facts, claim)
-    if claim.kind in (Kind.THRESHOLD, Kind.HOPF):
+    if claim.kind in (Kind.THRESHOLD, Kind.HOPF, Kind.FOLD):
         found = _parameter_values(facts, claim, sides.right())
         return Readings([sides.reading(value) for value in found.values], found.doubt)
+    if claim.kind in long_run.VALUES:
+        error = long_run.ERROR * (100 if facts.model.equations.lags else 1)
+        each = [sides.reading(value) for value in long_run.VALUES[claim.kind](facts, claim)]
+        is_whole = claim.kind is not Kind.INVASION or facts.is_complete
+        rough = [replace(one, error=one.error + error * abs(one.left)) for one in each]
+        return Readings(rough, "" if is_whole else "there may be other endemic equilibria")
     if claim.state is None:
         subject = special_values.elasticity(facts, claim.name) if claim.kind is Kind.ELASTICITY else math.nan
         return Readings([sides.reading(subject)])
@@ -112,8 +118,10 @@ def _at_each_equilibrium(facts: Facts, claim: Assertion, sides: _Sides, states: 
 
 def _simulated(facts: Facts, moments: Mapping[Expr, Expr], rtol: float) -> dict[str, float]:
     times = sorted({as_float(node.args[1]) for node in moments})
-    run = simulate(facts.model, at=times, rtol=rtol)
+    run = simulate(facts.model, at=times, rtol=rtol, rt=any(node.has(COMPUTED_RT) for node in moments))
     series = {symbol(name): values for name, values in run.values.items()}
+    if run._rt_name:
+        series[COMPUTED_RT] = run[run._rt_name]
     series[TOTAL] = np.sum([run[name] for name in facts.model.names], axis=0)
     return {
         name.name: float(series[node.args[0]][times.index(as_float(node.args[1]))]) for node, name in moments.items()

@@ -11,7 +11,12 @@ from epidyn._model.assertions import COMPUTED_R0, Assertion, Kind
 from epidyn._model.expressions import exact
 from epidyn._refutation.balls import SIGNS_MEETING
 
-_MEANT = {Kind.THRESHOLD: "threshold", Kind.HOPF: "Hopf point"}
+_MEANT = {
+    Kind.THRESHOLD: "threshold",
+    Kind.HOPF: "Hopf point",
+    Kind.FOLD: "fold",
+    **dict.fromkeys((Kind.CYCLE_PERIOD, Kind.CYCLE_LOW, Kind.CYCLE_HIGH), "cycle"),
+}
 
 
 def numbers_found(claim: Assertion, values: list[Reading]) -> str:
@@ -34,7 +39,7 @@ def _sign_at_values(facts: Facts, claim: Assertion, reading: Reading, offset: fl
 def _meets(facts: Facts, claim: Assertion, reading: Reading) -> bool | None:
     if claim.sign != "~":
         sign = _sign_at_values(facts, claim, reading)
-        return None if sign is None else sign in SIGNS_MEETING[claim.sign]
+        return None if sign is None else sign in SIGNS_MEETING.get(claim.sign, (0,))
     allowed = allowance(claim, reading.right)
     above, below = (_sign_at_values(facts, claim, reading, offset) for offset in (allowed, -allowed))
     if above == 1 or below == -1:

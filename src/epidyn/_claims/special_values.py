@@ -6,8 +6,7 @@ import contextlib
 import math
 from dataclasses import dataclass
 
-from epidyn._bifurcation.bifurcation import SpecialPoint, bifurcation
-from epidyn._bifurcation.continuation import PointKind
+from epidyn._bifurcation.bifurcation import SpecialPoint, without_cycles
 from epidyn._bifurcation.lag_effects import lag_effects
 from epidyn._claims.facts import Facts
 from epidyn._claims.judgement import Absent, Unknown, within_work
@@ -63,41 +62,50 @@ def _is_on(facts: Facts, point: SpecialPoint, state: Equilibrium | None) -> bool
     return state is None or is_endemic == (state is Equilibrium.ENDEMIC)
 
 
-def _hopf_points_in(facts: Facts, claim: Assertion, low: float, high: float) -> Candidates:
+def points_met(facts: Facts, name: str) -> list[SpecialPoint]:
+    """All that the searches along this parameter have found so far."""
+    points: list[SpecialPoint] = facts.searches.setdefault((points_met, name), [])
+    return points
+
+
+def _points_in(facts: Facts, claim: Assertion, low: float, high: float) -> Candidates:
     least, most = natural_limits(facts.model, claim.name)
     if claim.name in names_in(facts.field.order):
         least = _LOWEST_ORDER
-    found = bifurcation(facts.model, {claim.name: (max(low, least), min(high, most))})
-    points = (each for each in found.points if each.kind is PointKind.HOPF and _is_on(facts, each, claim.state))
+    found = without_cycles(facts.model, {claim.name: (max(low, least), min(high, most))})
+    points_met(facts, claim.name).extend(found.points)
+    points = (each for each in found.points if each.kind == claim.kind.value and _is_on(facts, each, claim.state))
     is_complete = all(notice.code != "incomplete" for notice in found.warnings)
     return Candidates(tuple(each.value for each in points), "" if is_complete else "the search was not exhaustive")
 
 
 def hopf_values(facts: Facts, claim: Assertion, stated: float, window: Window | None) -> Candidates:
-    """Any of them may be meant by `~` and `=`. An inequality speaks of the first."""
+    """Or those of folds. Any of them may be meant by `~` and `=`. An inequality speaks of the first."""
     if facts.is_timed:
         raise Unknown("the model changes with time")
+    what = "Hopf point" if claim.kind is Kind.HOPF else "fold"
     reach = _HOPF_REACH * max(stated, facts.model.values[claim.name])
     if window is None:
-        found = _hopf_points_in(facts, claim, 0.0, reach)
+        found = _points_in(facts, claim, 0.0, reach)
         if not found.values:
-            raise Unknown(f"no Hopf point was found for {claim.name} up to {reach:.6g}")
+            raise Unknown(f"no {what} was found for {claim.name} up to {reach:.6g}")
         return Candidates(found.values[:1], found.doubt)
     margin = _HOPF_MARGIN * abs(stated)
     low, high = window[0] - margin, window[1] + margin
-    near = _hopf_points_in(facts, claim, low, high)
-    if values := near.values or _hopf_points_further_off(facts, claim, reach):
+    near = _points_in(facts, claim, low, high)
+    if values := near.values or _points_further_off(facts, claim, reach):
         return Candidates(values, near.doubt)
     span = f"for {claim.name} from {low:.6g} to {high:.6g}"
     if near.doubt:
-        raise Unknown(f"no Hopf point was found {span}, but {near.doubt}")
-    raise Absent(f"no pair of roots crosses the imaginary axis {span}")
+        raise Unknown(f"no {what} was found {span}, but {near.doubt}")
+    lacking = "no pair of roots crosses the imaginary axis" if claim.kind is Kind.HOPF else "no branch turns back"
+    raise Absent(f"{lacking} {span}")
 
 
-def _hopf_points_further_off(facts: Facts, claim: Assertion, reach: float) -> tuple[float, ...]:
+def _points_further_off(facts: Facts, claim: Assertion, reach: float) -> tuple[float, ...]:
     """They only put a wrong claim right, so they must not use up its work."""
     with contextlib.suppress(InputError):
-        found = within_work(lambda: _hopf_points_in(facts, claim, 0.0, reach), _WORK_FURTHER_OFF)
+        found = within_work(lambda: _points_in(facts, claim, 0.0, reach), _WORK_FURTHER_OFF)
         return found.values[:3] if found else ()
     return ()
 

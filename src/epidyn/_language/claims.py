@@ -25,7 +25,7 @@ from epidyn._language.groups.subscripts import word_of
 from epidyn._language.lines import Statement
 from epidyn._language.meaning import Calendar, Translator
 from epidyn._language.syntax import MEMBER, parse_fragment
-from epidyn._model.assertions import COMPUTED_R0, SUBJECT, TOTAL, Assertion, At, Equilibrium, Kind
+from epidyn._model.assertions import COMPUTED_R0, COMPUTED_RT, SUBJECT, TOTAL, Assertion, At, Equilibrium, Kind
 from epidyn._model.expressions import TIME, Expr, Past, names_in, symbol
 from epidyn._model.groups.indices import respelled
 from epidyn._model.model import Model, input_names
@@ -37,6 +37,7 @@ _PROPERTIES = [
     re.compile(pattern)
     for pattern in (
         r"(?P<kind>non-?negative|bounded|unique)",
+        r"(?P<kind>cycle\s+(?:exists|stable))",
         rf"(?P<kind>forward|backward)\s+bifurcation\s+in\s+(?P<name>{MEMBER})",
         rf"{_STATE}\s+(?:is\s+)?(?:locally\s+)?"
         r"(?P<kind>exists|unique|unstable|(?:globally\s+)?(?:asymptotically\s+)?stable)",
@@ -46,7 +47,11 @@ _RELATIONS = [
     re.compile(pattern)
     for pattern in (
         rf"(?P<kind>lyapunov)\s+{_STATE}\s*(?P<sign>=)",
-        rf"(?P<kind>elasticity|threshold|hopf)\s+(?P<name>{MEMBER})\s*{_SIGN}",
+        rf"(?P<kind>elasticity|threshold|hopf|fold)\s+(?P<name>{MEMBER})\s*{_SIGN}",
+        rf"(?P<direction>supercritical|subcritical)\s+(?P<kind>hopf)\s+(?P<name>{MEMBER})\s*{_SIGN}",
+        rf"(?P<kind>periodic|averaged)\s+R0\s*{_SIGN}",
+        rf"(?P<kind>cycle\s+period)\s*{_SIGN}",
+        rf"(?P<kind>invasion|final|cycle\s+(?:low|high))\s+(?P<compartment>{MEMBER})\s*{_SIGN}",
         rf"{_STATE}\s+(?P<kind>critical|hopf)\s+(?P<name>{MEMBER})\s*{_SIGN}",
         rf"{_STATE}\s+(?P<kind>hurwitz|coefficient)\s+(?P<place>[1-9][0-9]?)\s*{_SIGN}",
     )
@@ -58,30 +63,38 @@ _DERIVATIVE = re.compile(
     r"(?:\s*/\s*(?P<divisor>[^']+))?"
 )
 _TERM_SIGN = re.compile(r"(?<![0-9.][eE])(?<![*/^])[+-]")
+_COMPUTED = "computed"
+"""The kind of Rt, in a model that has no such name of its own."""
 _COMMA = re.compile(",")
 _CHANGE = re.compile(rf"\s*({MEMBER}(?:\s*\(\s*0\s*\))?)\s*=([^,]+),?")
 _NUMBER = re.compile(r"[-+]?\s*([0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\s*\*\s*10\s*\^\s*)([-+]?[0-9]+))?")
 _EXAMPLES = (
     "R0 < 1", "nonnegative", "endemic stable", "endemic unique", "interior stable", "disease-free globally stable",
-    "endemic stable for all tau", "forward bifurcation in beta",
+    "endemic stable for all tau", "forward bifurcation in beta", "cycle stable",
 )  # fmt: skip
 
 
 class _ClaimTranslator(Translator):
     def _name(self, node: lark.Tree, name: lark.Token) -> Expr:
+        if name == "Rt" and self._kinds.get(name) == _COMPUTED:
+            raise self._error(node, "Rt changes during a run.", "Give a time, as in Rt(30).")
         return {"R0": COMPUTED_R0, "total": TOTAL}.get(name) or super()._name(node, name)
 
     def _called(self, node: lark.Tree, name: lark.Token) -> Expr:
         """I(80) is an output, and so the total of a grouped compartment."""
+        if name == "Rt" and self._kinds.get(name) == _COMPUTED:
+            return COMPUTED_RT
         is_total = name in self.subscripts.families and self._kinds[name] == "compartment"
         return symbol(str(name)) if is_total and word_of(node.children[1]) != "0" else self._name(node, name)
 
     def _at_time(self, node: lark.Tree, name: lark.Token, quantity: Expr, when: Expr) -> Expr:
-        if when.is_number and self._kinds[name] in ("compartment", "expression") and name != "R0":
+        if when.is_number and self._kinds[name] in ("compartment", "expression", _COMPUTED) and name != "R0":
             if when < 0:
                 raise self._error(node, "A run begins at t = 0.", "Give a time of 0 or more.")
-            if when > 0 or self._kinds[name] == "expression":
+            if when > 0 or self._kinds[name] != "compartment":
                 return At(quantity, when)
+        if self._kinds[name] == _COMPUTED:
+            raise self._error(node, "Rt needs a time in numbers.", "Write it as in Rt(30).")
         return super()._at_time(node, name, quantity, when)
 
 
@@ -116,7 +129,7 @@ def _at_the_one_time(sides: sympy.Tuple, moving: list[str]) -> list[Expr]:
 class _ClaimReader:
     def __init__(self, statement: Statement, model: Model, kinds: Kinds) -> None:
         self._statement, self._text, self._model = statement, statement.text, model
-        self._kinds = kinds | {"R0": "expression", "total": "expression"}
+        self._kinds = kinds | {"R0": "expression", "total": "expression", "Rt": kinds.get("Rt", _COMPUTED)}
 
     def assertion(self, span: Span) -> Assertion:
         proper, found = clauses(self._statement, span, self._kinds)
@@ -179,7 +192,11 @@ class _ClaimReader:
         kind = _kind(parts.get("kind") or Kind.VALUE)
         state = Equilibrium(parts["state"].replace(" ", "-")) if "state" in parts else None
         name = self._parameter(match.span("name"), kind is Kind.HOPF) if "name" in parts else parts.get("place", "")
-        return Assertion(kind, state, name, sign=parts.get("sign", ""))
+        if "compartment" in parts:
+            name, totals = respelled(parts["compartment"]), self._kinds.families if kind is Kind.FINAL else ()
+            known = [*self._model.names, *(each for each in totals if self._kinds[each] == "compartment")]
+            self._require(name, known, "a compartment", match.span("compartment"))
+        return Assertion(kind, state, name, sign=parts.get("sign", ""), direction=parts.get("direction", ""))
 
     def _relation(self, match: re.Match[str], end: int) -> Assertion:
         found = self._opening(match)

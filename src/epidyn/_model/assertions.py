@@ -11,6 +11,7 @@ from epidyn._model.expressions import ZERO, Expr, symbol
 
 # No name in a file can be spelled like these, so a model may have an R0 or a total of its own.
 COMPUTED_R0, TOTAL, SUBJECT = symbol("ℛ₀"), symbol("∑"), symbol("⋆")
+COMPUTED_RT = symbol("ℛₜ")
 
 
 class At(sympy.Function):
@@ -40,6 +41,16 @@ class Kind(StrEnum):
     COEFFICIENT = "coefficient"
     DERIVATIVE = "derivative"
     LYAPUNOV = "lyapunov"
+    FOLD = "fold"
+    PERIODIC = "periodic"
+    AVERAGED = "averaged"
+    INVASION = "invasion"
+    FINAL = "final"
+    CYCLE_EXISTS = "cycle exists"
+    CYCLE_STABLE = "cycle stable"
+    CYCLE_PERIOD = "cycle period"
+    CYCLE_LOW = "cycle low"
+    CYCLE_HIGH = "cycle high"
 
 
 class Equilibrium(StrEnum):
@@ -54,7 +65,7 @@ class Assertion:
     kind: Kind
     state: Equilibrium | None = None
     name: str = ""
-    """The parameter that the claim is of, or the place of a coefficient or determinant."""
+    """The parameter or compartment that the claim is of, or the place of a coefficient or determinant."""
     left: Expr = ZERO
     """`SUBJECT` stands for what `kind` names. For a derivative, this is the sum whose derivative is taken."""
     sign: str = ""
@@ -67,6 +78,8 @@ class Assertion:
     """`for all`: the parameters that take every value."""
     condition: Expr | None = None
     """`if`: relations among R0 and the parameters. The claim is then for all values that meet them."""
+    direction: str = ""
+    """That of a Hopf point, if the claim gives one."""
 
     @property
     def equilibrium(self) -> Equilibrium:
