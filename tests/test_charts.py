@@ -88,3 +88,11 @@ def test_a_region_with_a_missed_curve_is_undecided(monkeypatch):
     found = epidyn.bifurcation(stored("two-strains"), {"beta1": (0, 0.002), "beta2": (0, 0.004)})
     assert labels(found) == ["undecided"]
     assert "incomplete" in codes(found)
+
+
+def test_a_conserved_total_with_an_empty_member():
+    text = """b = 0.3; g = 0.1; S(0) = 60; V(0) = 5; I(0) = 1; R(0) = 39; S -> I : b*S*I/100; V -> I : 0.001*V*I
+        I -> R : g*I; R -> S : 0.01*R; V -> S : 0.01*V"""
+    found = epidyn.bifurcation(model(text), {"b": (0, 1), "g": (0.05, 0.5)})
+    ((b, g),) = curves(found, "transcritical")
+    assert 1.05 * b == pytest.approx(g)

@@ -61,7 +61,7 @@ class Path:
         """Whether a step was found to have passed to another branch close by."""
         self._neutral, self._finest = neutral, finest or 1e-3 * (limits[1] - limits[0])
         self._floors = _FLOOR * np.array([sizes[unknown] for unknown in self.unknowns])
-        self._equations = [balance.equations[unknown] for unknown in self.unknowns]
+        self._equations = list(balance.equations_among(self.unknowns).values())
         self._variables = [*map(symbol, self.unknowns), symbol(name)]
         self._judged = [other for other in self.field.names if other in self.field.mentioned]
 

@@ -97,8 +97,8 @@ class _Expansion:
         self._readings += [(new.name, p.args[0].name, float(evaluate(p.args[1]))) for p, new in pasts.items()]
         self._rates = [substituter(pasts)(smooth(field.lagged[name])) for name in names]
         # The mean is shifted within the conserved totals, whose equations replace some of the rates.
-        pivots = {law.pivot for law in balance.laws}
-        at_rest = [smooth(balance.equations[name]) for name in names]
+        pivots = balance.totals_among(names)
+        at_rest = list(map(smooth, balance.equations_among(names).values()))
         self._means = [at_rest[k] if name in pivots else self._rates[k] for k, name in enumerate(names)]
         self._slopes_at_rest = linearise(at_rest, list(map(symbol, names)), values)[1]
 

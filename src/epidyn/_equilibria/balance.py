@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 from epidyn._dynamics.conservation import conservation_laws, law_equation
@@ -33,6 +33,18 @@ class Balance:
         """One for each unknown."""
         for law in self.laws:
             self.equations[law.pivot] = law_equation(field, law, self._start, self._past, self._emptied)
+
+    def totals_among(self, names: Collection[str]) -> dict[str, Expr]:
+        """Each conserved total's equation, under one of these names. Its own pivot may be empty, and so not one."""
+        found = {law.pivot: self.equations[law.pivot] for law in self.laws if law.pivot in names}
+        for law in (each for each in self.laws if each.pivot not in names):
+            if spare := [name for name in law.weights if name in names and name not in found]:
+                found[spare[0]] = self.equations[law.pivot]
+        return found
+
+    def equations_among(self, names: Collection[str]) -> dict[str, Expr]:
+        """Where the other unknowns are empty."""
+        return {name: self.rates.get(name, self.field.rates[name]) for name in names} | self.totals_among(names)
 
     @cached_property
     def _tied_totals(self) -> dict[str, Expr]:

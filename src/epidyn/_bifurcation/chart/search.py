@@ -145,7 +145,7 @@ class ChartSearch:
         if key not in self._balances:
             self._balances[key] = Balance(own) if key is None else Balance(own, key, before_infection(self.infection))
         balance = self._balances[key]
-        equations = {name: balance.equations.get(name, own.rates[name]) for name in traced.path.unknowns}
+        equations = balance.equations_among(traced.path.unknowns)
         seed = traced.path.values(crossing.position) | dict(held)
         return Conditions(crossing.kind, own, equations, self._names, seed, crossing.frequency)
 
