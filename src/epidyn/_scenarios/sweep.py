@@ -68,7 +68,9 @@ class Sweep(Result):
 
     @cached_property
     def _r0(self) -> Array | None:
-        """For the contour at R0 = 1."""
+        """For the contour at R0 = 1. Where the periodic R0 was measured, that is the threshold."""
+        if "periodic-R0" in self.measures:
+            return self.measures["periodic-R0"]
         with contextlib.suppress(InputError):
             return self.measures["R0"] if "R0" in self.measures else sweep(self.model, self.axes, ["R0"])["R0"]
         return None

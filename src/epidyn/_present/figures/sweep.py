@@ -9,7 +9,7 @@ from matplotlib import patheffects
 from matplotlib.figure import Figure
 
 from epidyn._errors import InputError
-from epidyn._present.figures.style import BLUE, GREY, described, label, legend_above, measure_label, panels, styled
+from epidyn._present.figures.style import BLUE, GREY, described, legend_above, measure_label, panels, styled
 
 if TYPE_CHECKING:
     from epidyn._scenarios.sweep import Sweep
@@ -41,7 +41,9 @@ def sweep(found: Sweep) -> Figure:
     for axes, (measure, values) in zip(grid, found.measures.items(), strict=True):
         axes.set(xlabel=described(found.model, names[0]), xscale=_scale(ticks[0]))
         if len(names) == 2:
-            _heat_map(axes, ticks, arranged(values), None if found._r0 is None else arranged(found._r0), measure)
+            r0 = None if found._r0 is None else arranged(found._r0)
+            _heat_map(axes, ticks, arranged(values), measure)
+            _contour(axes, ticks, r0, "periodic-R0" if "periodic-R0" in found.measures else "R0")
             axes.set(ylabel=described(found.model, names[1]), yscale=_scale(ticks[1]))
         else:
             _curve(axes, ticks[0], arranged(values), measure)
@@ -56,11 +58,14 @@ def _curve(axes: Any, ticks: Any, values: Any, measure: str) -> None:
         axes.axhline(1, color=GREY, linewidth=0.7, linestyle="--")
 
 
-def _heat_map(axes: Any, ticks: list[Any], values: Any, r0: Any, measure: str) -> None:
+def _heat_map(axes: Any, ticks: list[Any], values: Any, measure: str) -> None:
     mesh = axes.pcolormesh(*ticks, values.T, shading="nearest", cmap="viridis", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=measure_label(measure))
     axes.set(xlim=ticks[0][[0, -1]], ylim=ticks[1][[0, -1]])
+
+
+def _contour(axes: Any, ticks: list[Any], r0: Any, measure: str) -> None:
     if r0 is not None and np.nanmin(r0, initial=np.inf) < 1 < np.nanmax(r0, initial=0):
         outline = [patheffects.withStroke(linewidth=3, foreground="black")]
         axes.contour(*ticks, r0.T, [1], colors="white", linewidths=1.5).set_path_effects(outline)
-        axes.plot([], [], color="white", path_effects=outline, label=f"{label('R0')} = 1")
+        axes.plot([], [], color="white", path_effects=outline, label=f"{measure_label(measure)} = 1")

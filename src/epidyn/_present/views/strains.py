@@ -38,11 +38,17 @@ def _verdict(math: Typesetter, each: Invasion) -> Text:
     return say(f"{{}} {verb} the equilibrium of {{}}", _named(math, each.invader), _named(math, each.resident))
 
 
+def _frozen(analysis: Analysis) -> str:
+    model = analysis.model
+    rates = f" of the rates at t = {analysis.time:g}" * model.equations.is_timed
+    return rates + " without the repeated events" * bool(model.recurring)
+
+
 def findings(analysis: Analysis) -> Iterator[Text]:
     math = Typesetter(analysis.model)
     if found := analysis.invasion:
         parts = [say("{} ({})", _verdict(math, each), figure(each.value, 4)) for each in found]
-        yield say("By the invasion numbers, {}.", joined(parts, most=4))
+        yield say(f"By the invasion numbers{_frozen(analysis)}, {{}}.", joined(parts, most=4))
 
 
 def blocks(analysis: Analysis) -> Iterator[Block]:
@@ -56,6 +62,8 @@ def blocks(analysis: Analysis) -> Iterator[Block]:
         "An invasion number is the reproduction number of a strain at an equilibrium from which it is absent. "
         f"Above 1 a few cases of it spread there. If the resident cycles instead, it does not decide.{more}"
     )
+    if frozen := _frozen(analysis):
+        yield Paragraph(f"These are the numbers{frozen}. In a run, seasons or pulses may favour another strain.")
     for each in found[:_MOST_SHOWN]:
         yield Paragraph(say("{}:", _verdict(plain, each)))
         closed, meanings = ([], []) if each.expression is None else math.abbreviated([each.expression])
