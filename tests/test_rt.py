@@ -142,3 +142,14 @@ def test_the_command_prints_and_draws_it(tmp_path):
     assert "R}_t" in figure.axes[-1].get_ylabel()
     with pytest.raises(epidyn.InputError, match="--rt"):
         epidyn.simulate(epidyn.load("sir"))["Rt"]
+
+
+def test_a_large_smooth_model_is_interpolated_to_a_millionth():
+    subject = model("""
+        group p = 1..110; q[p] = 0.2 + 0.002*p; until: 200; S[p](0) = 1; E[p](0) = 0; I[p](0) = 0; I[1](0) = 0.01
+        S[p] -> E[p] : q[p]*S[p]*(0.8*I[p] + 0.2*sum(I)/110); E[p] -> I[p] : 0.3*E[p]; I[p] -> : 0.1*I[p]
+    """)
+    run = epidyn.simulate(subject, rt=True)
+    left = np.array([run[f"S[{p}]"] * (0.2 + 0.002 * p) for p in range(1, 111)]).T ** 0.5
+    expected = np.linalg.eigvalsh(left[:, :, None] * (8 * np.eye(110) + 2 / 110) * left[:, None, :])[:, -1]
+    assert run["Rt"] == pytest.approx(expected, rel=1e-6)

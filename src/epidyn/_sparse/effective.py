@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
+import bisect
 import itertools
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from epidyn._infection.carriers import Carriers, carrier_name
 from epidyn._model.evaluation import Array
@@ -17,13 +17,12 @@ from epidyn._model.expressions import ONE, TIME, Expr, without_lags
 from epidyn._model.groups import names as members
 from epidyn._model.groups.arrays import stored_numbers, with_numbers
 from epidyn._model.groups.numbers import Numbers, all_equal_to
-from epidyn._sparse.bordered import Bordered, OutOfReach
 from epidyn._sparse.infection import GroupedInfection
 from epidyn._sparse.network import Network, Stored
-from epidyn._sparse.perron import LARGEST_DENSE, perron
+from epidyn._sparse.radius import Radius
 
-_MOST_SOLVED_DENSELY = 150
-_MOST_POWERS, _ERROR = 30, 1e-10
+_MOST_AT_EVERY_TIME = 200
+_NEIGHBOURS, _FORESEEN = 8, 1e-5
 
 
 class GroupedRt:
@@ -40,12 +39,13 @@ class GroupedRt:
         moving = field.families if is_frozen else [*self._moving, TIME.name]
         stored = {**filled, **dict.fromkeys(moving, all_equal_to(1.0))}
         self._network = _network(infection, stored, field.frozen if is_frozen else without_lags())
-        self._count, self._receiving = len(infection.places), field.places(infection.receiving)
-        self._arrivals = np.searchsorted(infection.places, self._receiving)
-        self._guess = np.ones(len(self._receiving))
+        self._count = len(infection.places)
+        self._radius = Radius(self._count, np.searchsorted(infection.places, field.places(infection.receiving)))
+        outline = field.outline.model
+        self._is_smooth = not (outline.equations.is_timed or outline.events or field.outline.has_branches)
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
-        """As `PlainRt`. A parameter that events set is needed only where it is no longer the model's."""
+        """As `PlainRt`. The last axis is that of time."""
         shape = np.broadcast_shapes(*set(map(np.shape, values.values())))
         flat = {name: np.broadcast_to(value, shape) for name, value in values.items()}
         tables = {
@@ -53,56 +53,48 @@ class GroupedRt:
             for family, names in {**self._moving, TIME.name: [TIME.name]}.items()
             if names[0] in values
         }
-        found = np.full(shape, np.nan)
-        for place in np.ndindex(shape):
+
+        def at_place(place: tuple[int, ...]) -> float:
             changes = {name: float(flat[name][place]) for name in self._varied}
             stored = with_numbers(self._field.grouping, self._field.stored, changes) if changes else self._field.stored
             now = {name: Numbers(np.arange(table.shape[-1]), table[place]) for name, table in tables.items()}
-            found[place] = self.at({**stored, **now})
+            return self.at({**stored, **now})
+
+        found = np.empty(shape)
+        for run in np.ndindex(shape[:-1]):
+            along = partial(lambda run, k: at_place((*run, k)), run)
+            if self._is_smooth and self._count > _MOST_AT_EVERY_TIME:
+                found[run] = _by_interpolation(along, flat[TIME.name][run])
+            else:
+                found[run] = list(map(along, range(shape[-1])))
         return found
 
     def at(self, stored: Stored) -> float:
-        jacobian = self._network.at(np.zeros(self._count), stored).jacobian
-        if not np.isfinite(jacobian.whole.data).all():
-            return math.nan
-        with contextlib.suppress(np.linalg.LinAlgError, OutOfReach):
-            is_small = jacobian.whole.shape[0] <= _MOST_SOLVED_DENSELY
-            return self._dense_radius(jacobian.whole.toarray()) if is_small else self._sparse_radius(jacobian)
-        return math.nan
+        return self._radius(self._network.at(np.zeros(self._count), stored).jacobian)
 
-    def _dense_radius(self, whole: Array) -> float:
-        """Every variable but the new infections is eliminated."""
-        new = self._count + np.arange(len(self._arrivals))
-        others = np.delete(np.arange(len(whole)), new)
-        stays = np.linalg.solve(-whole[np.ix_(others, others)], np.eye(len(others))[:, self._arrivals])
-        if (stays[: self._count].sum(axis=0) <= 0).any():
-            return math.nan
-        return float(np.linalg.eigvals(whole[np.ix_(new, others)] @ stays).real.max(initial=0.0))
 
-    def _sparse_radius(self, jacobian: Bordered) -> float:
-        count = len(self._arrivals)
-        ready = jacobian.arranged(np.concatenate([self._count + np.arange(count), np.arange(self._count)])).whole
-        arrivals = sparse.csr_array((np.ones(count), (count + self._arrivals, np.arange(count))), ready.shape)
-        matrix = Bordered(sparse.csr_array(ready + arrivals), count)
-        if (quick := self._by_powers(matrix)) is not None:
-            return quick
-        matrix = matrix.with_plain_signs(len(jacobian.border))
-        large = (perron(matrix.block(label)).value for label in matrix.large_blocks(LARGEST_DENSE))
-        small = (np.linalg.eigvals(stack).real.max() for _, stack in matrix.small_blocks(LARGEST_DENSE))
-        return float(max(itertools.chain(large, small), default=0.0))
+def _by_interpolation(value_at: Callable[[int], float], times: Array) -> Array:
+    """A gap is halved until the value in its middle was foreseen from the points around it."""
+    known = {k: value_at(k) for k in np.unique(np.linspace(0, len(times) - 1, 25).astype(int)).tolist()}
 
-    def _by_powers(self, matrix: Bordered) -> float | None:
-        """From the last moment's vector. The least and the largest growth of its parts enclose the answer."""
-        vector = self._guess
-        for _ in range(_MOST_POWERS):
-            image = matrix @ vector
-            if not (image > 0).all():
-                return None
-            growth, vector = image / vector, image / image.max()
-            if np.ptp(growth) <= _ERROR * growth.max():
-                self._guess = vector
-                return float(growth.mean())
-        return None
+    def foreseen(place: int, places: list[int]) -> float:
+        first = max(0, min(bisect.bisect(places, place) - _NEIGHBOURS // 2, len(places) - _NEIGHBOURS))
+        near = places[first : first + _NEIGHBOURS]
+        gaps = np.subtract.outer(times[near], times[near]) + np.eye(len(near))
+        weights = 1 / (gaps.prod(axis=1) * (times[place] - times[near]))
+        return float(weights @ [known[k] for k in near] / weights.sum())
+
+    gaps = list(itertools.pairwise(known))
+    while gaps := [(low, high) for low, high in gaps if high - low > 1]:
+        places, halves = sorted(known), []
+        for low, high in gaps:
+            middle = (low + high) // 2
+            known[middle] = value_at(middle)
+            if not math.isclose(known[middle], foreseen(middle, places), rel_tol=_FORESEEN):
+                halves += [(low, middle), (middle, high)]
+        gaps = halves
+    places = sorted(known)
+    return np.array([known[k] if k in known else foreseen(k, places) for k in range(len(times))])
 
 
 def rt_at_the_start(infection: GroupedInfection) -> float:
