@@ -5,6 +5,15 @@ import sys
 
 SOLVER = ("ensemble.py --all", "threads.py", "delay.py", "caputo.py", "waiting.py", "groups.py")
 
-for script in (*SOLVER, "studies.py", "fitting.py", "control.py", "proofs.py", "theorems.py", "commands.py"):
+for script in (
+    *SOLVER,
+    "studies.py",
+    "fitting.py",
+    "control.py",
+    "beyond_r0.py",
+    "proofs.py",
+    "theorems.py",
+    "commands.py",
+):
     print(f"\n## {script}\n", flush=True)
     subprocess.run([sys.executable, *script.split()], check=True)
