@@ -116,3 +116,11 @@ def test_a_degenerate_end_of_the_range_is_no_bifurcation():
         "I' = 0.3*S*I - 0.4*I - I*P/(2 + I); P' = 0.6*I*P/(2 + I) - d*P"
     )
     assert [kind for kind, _ in points(epidyn.bifurcation(prey, {"d": (0, 0.8)}))] == ["hopf", "transcritical"]
+
+
+def test_a_branch_that_runs_to_infinity_is_left_early():
+    found = epidyn.bifurcation(
+        model("mu = 0.1; S(0) = 9; I(0) = 1; S' = 1 - mu*S - S*I; I' = S*I - mu*I"), {"mu": (0, 2)}
+    )
+    assert found.threshold == pytest.approx(1)
+    assert max(len(branch.values) for branch in found.branches) < 300

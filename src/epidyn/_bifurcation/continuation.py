@@ -22,7 +22,7 @@ _LONGEST_STEP, _SHORTEST_STEP = 0.3, 1e-7
 _LEAST_COSINE = 0.98
 _MOST_STEPS = 3000
 # A compartment is followed in proportion to its size down to this share of its usual size.
-_FLOOR = 1e-6
+_FLOOR, _CEILING = 1e-6, 1e15
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,9 @@ class Path:
                 continue
             if (crossed := (found[0][:-1] < 0) & (point.position[:-1] > 0)).any():
                 yield self._on_boundary(point, found[0], crossed)
+                return
+            if (found[0][:-1] > _CEILING / _FLOOR * self._floors).any():
+                self.stopped = "a branch grows without bound"
                 return
             if not self._is_in_the_region(found[0]):
                 yield from self._at_the_wall(point, found[0])
