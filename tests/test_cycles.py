@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from kit import codes, command, model
+from kit import MODELS, codes, command, model
 from scipy.integrate import solve_ivp
 
 import epidyn
@@ -199,3 +199,10 @@ def test_the_cycle_is_drawn_on_the_diagram_and_the_portrait():
 def test_a_branch_of_centres_has_no_hopf_point():
     text = "b = 0.3; S(0) = 99; I(0) = 1; S' = 0.01*S - b*S*I/100; I' = b*S*I/100 - 0.27*I; infected: I"
     assert hopf_points(epidyn.bifurcation(model(text), {"b": (0.05, 1)})) == []
+
+
+def test_a_rate_that_bends_over_a_few_people_among_many_thousands():
+    found = epidyn.bifurcation(epidyn.load(next(MODELS.rglob("wang_atan.epi"))), {"tau": (1, 2)})
+    (point,) = hopf_points(found)
+    assert (point.criticality, found.cycles[-1].value, found.cycles[-1].stable) == ("supercritical", 2, True)
+    assert found.cycles[0].period == pytest.approx(2 * np.pi / point.frequency, rel=0.01)

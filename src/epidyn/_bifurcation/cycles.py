@@ -67,18 +67,18 @@ class CycleSearch:
             return
         equations = CycleEquations(point.balance, self._search.name, point.values)
         seed = partial(from_hopf, equations, point.values, point.birth.mode, point.frequency)
-        if first := self._short_of_own_value(seed, value):
+        if first := self._short_of_own_value(seed, value, min(FIRST_SWING, point.birth.reach)):
             self._follow(_Followed("hopf", 0), first, share)
         else:
             self._doubts.append(f"No cycle was found beside the Hopf point at {value:.8g}.")
 
-    def _short_of_own_value(self, seed: Callable[[float], Orbit | None], born: float) -> Orbit | None:
+    def _short_of_own_value(self, seed: Callable[[float], Orbit | None], born: float, swing: float) -> Orbit | None:
         """A cycle's swing grows as the square root of its distance from where it is `born`."""
-        first = seed(FIRST_SWING)
+        first = seed(swing)
         if first and self._own is not None and first.loop.value != born:
             share = (self._own - born) / (first.loop.value - born)
             if 1e-3 < share <= 1:
-                return seed(0.7 * FIRST_SWING * math.sqrt(share)) or first
+                return seed(0.7 * swing * math.sqrt(share)) or first
         return first
 
     def _has_ended_at(self, value: float, period: float) -> bool:
@@ -94,7 +94,7 @@ class CycleSearch:
             if self._has_ended_at(orbit.loop.value, 2 * orbit.loop.period):
                 continue
             seed = partial(from_doubling, orbit)
-            if doublings < _MOST_DOUBLINGS and (first := self._short_of_own_value(seed, orbit.loop.value)):
+            if doublings < _MOST_DOUBLINGS and (first := self._short_of_own_value(seed, orbit.loop.value, FIRST_SWING)):
                 self._follow(_Followed("period-doubling", doublings + 1), first, 0.5)
             else:
                 self._doubts.append(f"The cycle that the doubling at {orbit.loop.value:.8g} gives was not followed.")

@@ -83,6 +83,7 @@ def corrected(equations: CycleEquations, guess: Loop, condition: Array) -> Orbit
 
 def on_a_fitting_mesh(orbit: Orbit, tolerance: float, metric: Any = None) -> Orbit | None:
     """With the input held; or, given the `metric` of a branch, across the tangent. None if Newton's method fails."""
+    tolerance *= min(1.0, 200 * orbit.loop.swing)
     for attempt in range(5):
         loop = orbit.loop
         mesh = loop.mesh.adapted(loop.shape, tolerance / 3)

@@ -95,7 +95,7 @@ class Follower:
 
     def _ending(self, first: Orbit, before: Orbit, orbit: Orbit, count: int) -> Ending | None:
         loop, heading = orbit.loop, self._heading(orbit).vector
-        if loop.swing < min(FIRST_SWING, before.loop.swing):
+        if loop.swing < min(FIRST_SWING, first.loop.swing, before.loop.swing):
             return Ending.HOPF
         if orbit.equations.dying(loop):
             return Ending.DIES_OUT
@@ -112,7 +112,7 @@ class Follower:
 
     def _step(self, orbit: Orbit, step: float) -> tuple[float, list[Stop]] | None:
         """Its length, and the cycles on it up to its end or to a limit of the range."""
-        while step > _SHORTEST_STEP:
+        while step > min(_SHORTEST_STEP, orbit.loop.swing / 100):
             reached = self.advanced(orbit, step)
             if reached and self._continues(orbit, reached):
                 with contextlib.suppress(_Lost):

@@ -6,6 +6,7 @@ s - A, and a function's past values those of its state.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,9 @@ from epidyn._model.expressions import Expr, substituter, symbol
 from epidyn._results import Notice, Word
 
 _TURNS = 8
-_RADII = (4e-2, 2e-2, 5e-3, 2.5e-3, 6e-4)
+# A rate may bend over a few people in a compartment of millions.
+_RADII = 4e-2 / 3.0 ** np.arange(14)
+_AGREEMENT = 1e-4
 # A Hopf point is known to about 1e-8, and so is each term of the coefficient.
 _CLEAR = 1e-6
 
@@ -45,6 +48,8 @@ class Birth:
     """For an eigenvector of length 1, and divided by the frequency."""
     mode: Mapping[str, complex] | None = None
     """That eigenvector. None where no cycle can be sought."""
+    reach: float = 1.0
+    """The share of a compartment's size over which the rates are close to their Taylor series."""
 
 
 def birth_at(balance: Balance, values: Mapping[str, float], frequency: float) -> Birth:
@@ -60,18 +65,24 @@ def birth_at(balance: Balance, values: Mapping[str, float], frequency: float) ->
     length, mode = float(np.linalg.norm(right)), dict(zip(names, right.tolist(), strict=True))
     try:
         expansion = _Expansion(balance, values, system, frequency)
-        trials = np.array([expansion.terms(right, radius) @ left for radius in _RADII])
+        terms, error, reach = _settled(lambda radius: expansion.terms(right, radius) @ left)
     except np.linalg.LinAlgError:
         return Birth(Criticality.UNDECIDED, mode=mode)
-    # Aliasing spoils the wide circles and rounding the narrow ones. The two that agree best are taken.
-    gaps = np.nan_to_num(np.abs(np.diff(trials.sum(axis=1))), nan=np.inf)
-    terms = trials[gaps.argmin() + 1]
-    coefficient = float(terms.sum().real)
-    if not math.isfinite(coefficient):
+    if not math.isfinite(coefficient := float(terms.sum().real)):
         return Birth(Criticality.UNDECIDED, mode=mode)
-    is_clear = abs(coefficient) > 10 * gaps.min() + _CLEAR * np.abs(terms).sum() + 1e-9 * frequency
+    is_clear = abs(coefficient) > 10 * error + _CLEAR * np.abs(terms).sum() + 1e-9 * frequency
     direction = Criticality.SUPERCRITICAL if coefficient < 0 else Criticality.SUBCRITICAL
-    return Birth(direction if is_clear else Criticality.UNDECIDED, coefficient / frequency / length**2, mode)
+    return Birth(direction if is_clear else Criticality.UNDECIDED, coefficient / frequency / length**2, mode, reach)
+
+
+def _settled(terms_at: Callable[[float], Array]) -> tuple[Array, float, float]:
+    """The terms, their error, and the radius. Aliasing spoils the wide circles, and rounding the narrow ones."""
+    trials = [terms_at(_RADII[0])]
+    for wider, radius in itertools.pairwise(_RADII):
+        trials.append(terms_at(radius))
+        if (gap := abs(trials[-1].sum() - trials[-2].sum())) < _AGREEMENT * abs(trials[-1].sum()):
+            return trials[-1], gap, wider
+    return trials[1], math.inf, _RADII[0]
 
 
 def _null_vectors(system: Linearisation, sizes: Array, frequency: float) -> tuple[Array, Array] | None:

@@ -127,7 +127,7 @@ def _last_turns(times: Array, shape: Array, value: float) -> list[Loop]:
     late = shape[len(shape) // 2 :, lively]
     crossings = CubicSpline(times, shape[:, lively]).solve((late.min() + late.max()) / 2, extrapolate=False)
     rising = crossings[path(crossings, 1)[:, lively] > 0][::-1][: _MOST_RETURNS + 1]
-    if len(rising) < 2:
+    if len(rising) < 2 or not np.ptp(late):
         return []
     misses = np.abs(path(rising[1:]) - path(rising[0])).max(axis=1) / np.ptp(late)
     guesses = []
