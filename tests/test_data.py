@@ -257,8 +257,8 @@ def test_counts_do_not_pass_for_times():
     rising, wave = "I,R\n1,0\n3,1\n8,2\n20,9\n", "I,R\n1,0\n9,1\n30,2\n8,9\n2,11\n"
     assert codes(read(rising)) == ["assumed-time"]
     for content, columns in ((rising, ["I"]), (wave, [])):
-        with pytest.raises(epidyn.InputError, match="no column of dates or times"):
-            read(content, *columns)
+        numbered = read(content, *columns)
+        assert (numbered.time[:3].tolist(), numbered["I"][0], codes(numbered)) == ([0, 1, 2], 1, ["assumed-time"])
     frame = pandas.DataFrame({"I": [1, 3, 8, 20], "R": [0, 1, 2, 9]}, index=[7, 14, 21, 28])
     assert epidyn.data(frame).time.tolist() == [7, 14, 21, 28]
 

@@ -15,6 +15,7 @@ from epidyn._data.date_order import settle
 from epidyn._data.grids import SAMPLE_ROWS, Grid
 from epidyn._data.layout import DATE_NAMES, Kind, Layout, kind_of
 from epidyn._data.numbers import decimal_mark, is_missing, read_number
+from epidyn._data.weeks import dated_weeks
 from epidyn._errors import InputError
 from epidyn._results import Notice
 
@@ -22,9 +23,14 @@ _YEAR_AND_PART = re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])")
 MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
+def factorised(cells: Any) -> tuple[Any, Any]:
+    """A code for each cell, and the distinct ones. Unless told otherwise, pandas makes room for all to differ."""
+    return pandas.factorize(cells, use_na_sentinel=False, size_hint=1024)
+
+
 def by_cell(function: Callable[[Any], Any], cells: Any, kind: Any = object) -> Any:
     """The function of each cell, worked out once for each distinct one."""
-    codes, distinct = pandas.factorize(cells, use_na_sentinel=False)
+    codes, distinct = factorised(cells)
     return np.array([function(cell) for cell in distinct], kind)[codes]
 
 
@@ -49,6 +55,10 @@ def _year_and_part(value: float) -> str:
     return "" if np.isnan(value) else f"{value // 100:.0f}-{value % 100:02.0f}"
 
 
+def _is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
 def _whole_numbers(cells: Any) -> Any:
     """A short cut for the usual column of counts, which holds only digits and empty cells. None for any other."""
     if not "".join(cells).isdecimal():
@@ -65,21 +75,34 @@ class CellReader:
     layout: Layout
     decimal: str | None
     order: str | None
+    weeks: str | None = None
+    blank_as_zero: bool = False
     marks: set[str] = field(default_factory=set)
     notices: list[Notice] = field(default_factory=list)
     period: str | None = None
-    """"week" or "month", where each time stands for one."""
+    """"week", "month" or "period", where each time stands for one."""
 
     def numbers(self, cells: Any, name: str) -> tuple[Any, Any]:
         """The values, NaN where missing or unreadable; and which cells are unreadable."""
-        if self.grid.text is not None and not self.decimal and (whole := _whole_numbers(cells)) is not None:
+        if cells.dtype.kind == "f":
+            return cells, np.zeros(len(cells), bool)
+        if self.grid.content is not None and not self.decimal and (whole := _whole_numbers(cells)) is not None:
             return whole, np.zeros(len(cells), bool)
-        codes, distinct = pandas.factorize(cells, use_na_sentinel=False)
+        codes, distinct = factorised(cells)
         mark = self._mark(distinct, name)
         values = np.array([read_number(cell, mark) for cell in distinct], float)
         bad = np.isnan(values)
         bad[bad] = [not is_missing(cell) for cell in distinct[bad]]
         return values[codes], bad[codes]
+
+    def counts(self, cells: Any, name: str) -> tuple[Any, Any]:
+        """As `numbers`, for a column that is no time."""
+        values, bad = self.numbers(cells, name)
+        if self.blank_as_zero:
+            values = np.where(
+                np.isnan(cells) if cells.dtype.kind == "f" else by_cell(_is_blank, cells, bool), 0, values
+            )
+        return values, bad
 
     def _mark(self, cells: Any, name: str) -> str:
         found, example = (self.decimal, None) if self.decimal else decimal_mark(cells[:100_000])
@@ -108,11 +131,14 @@ class CellReader:
 
     def times(self, cells: Any, name: str) -> tuple[Any, str]:
         """Dates, with NaT where there is none; or numbers, with NaN. And what they are."""
-        codes, distinct = pandas.factorize(cells, use_na_sentinel=False)
+        codes, distinct = factorised(cells)
         kinds = [kind_of(cell) for cell in distinct[:2000]]
         if kinds.count(Kind.DATE) <= 0.1 * kinds.count(Kind.NUMBER):
             return self._times_from_numbers(self.numbers(cells, name)[0], name)
-        found, how = settle(list(distinct), name, self.order)
+        found, how = settle(list(distinct), name, self.order or ("weeks" if self.weeks else None))
+        if how == dates.BY_WEEK and (weeks := dated_weeks(list(distinct), name, self.weeks)):
+            found, how, doubts = weeks
+            self.notices += doubts
         self.period = dates.PERIODS.get(how)
         found = [
             date or dates.from_number(read_number(cell, ".") or 0.0) for date, cell in zip(found, distinct, strict=True)

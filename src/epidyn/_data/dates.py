@@ -7,8 +7,6 @@ import re
 import unicodedata
 from typing import Any
 
-import numpy as np
-
 ORDERS = ("dmy", "mdy", "ymd")
 Readings = dict[str, datetime.date]
 
@@ -27,7 +25,8 @@ _WEEKS = (
     re.compile(r"(?:k?w|week) ?(?P<week>\d\d?)[ ,/-]+(?P<year>\d{4})(?P<day>)"),
 )
 BY_WEEK, BY_MONTH = "ISO weeks, each dated by its Monday", "months, each dated by its first day"
-PERIODS = {BY_WEEK: "week", BY_MONTH: "month"}
+BY_MMWR_WEEK = "the CDC's MMWR weeks, each dated by its Sunday"
+PERIODS = {BY_WEEK: "week", BY_MMWR_WEEK: "week", BY_MONTH: "month"}
 _LATEST_SHORT_YEAR = 45
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
@@ -49,11 +48,34 @@ def _date(year: str, month: str | int, day: str | int) -> datetime.date | None:
         return None
 
 
-def _week(year: str, week: str, day: str | None = None) -> datetime.date | None:
+def iso_week(year: int, week: int, day: int = 1) -> datetime.date | None:
     try:
-        return datetime.date.fromisocalendar(int(year), int(week), int(day or 1))
+        return datetime.date.fromisocalendar(year, week, day)
     except ValueError:
         return None
+
+
+def mmwr_week(year: int, week: int) -> datetime.date | None:
+    """Its Sunday. A week belongs to the year of its Wednesday."""
+    if not (1 < year < 9999 and 1 <= week <= 53):
+        return None
+    fourth = datetime.date(year, 1, 4)
+    sunday = fourth + datetime.timedelta(7 * (week - 1) - fourth.isoweekday() % 7)
+    return sunday if (sunday + datetime.timedelta(3)).year == year else None
+
+
+def _week(year: str, week: str, day: str | None = None) -> datetime.date | None:
+    """By ISO, or else by the CDC, whose week 53 falls in other years. The whole column settles the calendar."""
+    return iso_week(int(year), int(week), int(day or 1)) or (None if day else mmwr_week(int(year), int(week)))
+
+
+def year_and_week(cell: Any) -> tuple[int, int] | None:
+    """Of a cell in a column of weeks."""
+    text = folded(cell) if isinstance(cell, str) and readings(cell) else ""
+    if match := next(filter(None, (pattern.fullmatch(text) for pattern in _WEEKS)), None):
+        return int(match["year"]), int(match["week"])
+    numbers = sorted(re.findall(r"\d+", text), key=len, reverse=True)
+    return (int(numbers[0]), int(numbers[1])) if len(numbers) == 2 else None
 
 
 def readings(cell: Any) -> Readings:
@@ -105,13 +127,6 @@ def from_number(value: float) -> datetime.date | None:
     if 1e7 < value < 1e8 and value.is_integer():
         return _date(str(int(value))[:4], str(int(value))[4:6], str(int(value))[6:])
     return _SERIAL_ZERO + datetime.timedelta(int(value)) if 20_000 < value < 80_000 else None
-
-
-def period_end(begins: Any, period: str | None) -> Any:
-    """The first day after the week or month in which each date lies."""
-    if period == "month":
-        return (begins.astype("datetime64[M]") + 1).astype("datetime64[D]")
-    return np.busday_offset(begins, 1, roll="backward", weekmask="Mon") if period else begins
 
 
 def kind_of_date(cell: Any) -> str:

@@ -11,7 +11,7 @@ from epidyn._data.dates import folded, readings
 from epidyn._data.numbers import is_missing, looks_numeric
 from epidyn._errors import InputError, listing, suggestion
 
-DATE_NAMES = re.compile(r"date|datum|^data$|fecha|^jour$|^day$|^dia$|^tag$")
+DATE_NAMES = re.compile(r"date|datum|^data$|fecha|^jour$|^day$|^dia$|^tag$|日付|日期|날짜")
 
 
 @dataclass(frozen=True)

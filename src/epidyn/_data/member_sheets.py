@@ -115,7 +115,7 @@ def _are_labels(numbers: Array, has_corner: bool) -> bool:
 
 def read_sheet(path: Path, name: str | None) -> tuple[Sheet, str | None]:
     """`name` is a sheet's or a column's. It is returned unless it chose the sheet."""
-    grids = {title: grid for title, grid in read_grids(path).items() if grid.text is not None or grid.top}
+    grids = {title: grid for title, grid in read_grids(path).items() if grid.content is not None or grid.top}
     if name and name in grids:
         return _sheet(grids[name]), None
     having = [
@@ -128,11 +128,13 @@ def read_sheet(path: Path, name: str | None) -> tuple[Sheet, str | None]:
 
 
 def _cells(grid: Grid) -> Iterator[Sequence[Any]]:
-    if grid.text is None:
+    if grid.content is None:
         yield from grid.top
         return
     try:
-        yield from csv.reader(io.StringIO(grid.text), delimiter=grid.separator, skipinitialspace=grid.separator != "\t")
+        yield from csv.reader(
+            io.StringIO(grid.content.decode()), delimiter=grid.separator, skipinitialspace=grid.separator != "\t"
+        )
     except csv.Error as error:
         raise InputError(
             f"{grid.origin} cannot be read: {error}.", "Look for a quotation mark that is never closed."
@@ -197,7 +199,7 @@ def _header_moved(sheet: Sheet, grid: Grid) -> Sheet:
     """R writes no cell above the rows' names, so its header is one short."""
     if sheet.height < 2 or sheet.width < 2 or sheet.text(0, sheet.width - 1) or not sheet.text(0, 0):
         return sheet
-    if grid.text is None or sheet.lines[0] > len(grid.top) or len(grid.top[sheet.lines[0] - 1]) != sheet.width - 1:
+    if grid.content is None or sheet.lines[0] > len(grid.top) or len(grid.top[sheet.lines[0] - 1]) != sheet.width - 1:
         return sheet
     values = sheet.values.copy()
     values[0] = np.roll(values[0], 1)

@@ -15,15 +15,19 @@ import numpy as np
 import pandas
 
 from epidyn._data.cautions import corrections, hidden_total, lost_rises
-from epidyn._data.columns import MARKS, CellReader
+from epidyn._data.columns import MARKS, CellReader, factorised
 from epidyn._data.dates import ORDERS, folded, readings
 from epidyn._data.grids import Grid, frame_grid, read_grids
 from epidyn._data.layout import Kind, kind_of
+from epidyn._data.line_lists import counted_rows, looks_like_a_line_list
+from epidyn._data.nesting import without_nested_totals
 from epidyn._data.numbers import read_number
-from epidyn._data.rows import Rows, long_rows, wide_rows
+from epidyn._data.rises import columns_to_difference
+from epidyn._data.rows import Rows, long_rows, numbered_rows, wide_rows
 from epidyn._data.shared_times import incomplete_sums, shared_time
 from epidyn._data.table_search import find_layout
 from epidyn._data.time_column import ASSUMED_TIME, NoTimes
+from epidyn._data.weeks import CALENDARS
 from epidyn._errors import InputError, listing, suggestion
 from epidyn._results import Fixed, Notice, Result, View, frozen
 
@@ -56,9 +60,11 @@ class Data(Result):
     path: Path | None = None
     checksum: str | None = None
     _previous: Any = field(default=None)
-    """The time of the row before the first that was kept."""
+    """The time of the row before the first that was kept, and the end of its period."""
     _period: str | None = None
-    _are_rises: bool = False
+    _ends: Any = None
+    """The first moment after each row's period."""
+    _rises: tuple[str, ...] = ()
 
     @staticmethod
     def _view() -> View:
@@ -109,13 +115,18 @@ def data(
     sum: bool = False,
     dates: str | None = None,
     decimal: str | None = None,
+    weeks: str | None = None,
+    encoding: str | None = None,
+    count: bool = False,
+    blank_as_zero: bool = False,
+    diff_column: Iterable[str] | None = None,
 ) -> Data:
     """Read a table as a time series.
 
     Parameters
     ----------
     source : str, path or pandas.DataFrame
-        A text table such as CSV or TSV, an xlsx or xls workbook, or a frame.
+        A text table such as CSV or TSV, JSON, an xlsx or xls workbook, or a frame. A file may be compressed.
     columns : iterable of str, optional
         Columns, or arithmetic on them such as "Confirmed - Deaths". By default every column of numbers.
     time : str, optional
@@ -127,13 +138,24 @@ def data(
     first, last : date, str or float, optional
         The first and last time to keep: the command line's --from and --to.
     diff : bool, optional
-        Turns running totals into their rises. It acts before `first`, so the first row kept has one.
+        Turns running totals into their rises. It acts before `first`, so the first row kept has one. A column of
+        daily counts beside a running total is left alone.
     sum : bool, optional
-        Adds up the rows that share a time, leaving out those labelled as totals.
+        Adds up the rows that share a time, leaving out those that are totals of others.
     dates : {"dmy", "mdy", "ymd", "weeks", "months"}, optional
         How to read dates that the column itself leaves open. The last two are for cells such as 2021-05.
     decimal : {"point", "comma"}, optional
         The decimal mark. By default it is worked out.
+    weeks : {"iso", "mmwr"}, optional
+        The calendar of week numbers. An ISO week is dated by its Monday, and the CDC's MMWR week by its Sunday.
+    encoding : str, optional
+        That of a text file, such as "shift_jis". By default it is worked out.
+    count : bool, optional
+        Counts the rows at each time, for a table with a row for each case. The one column is called "count".
+    blank_as_zero : bool, optional
+        Takes an empty cell for zero instead of a missing value.
+    diff_column : iterable of str, optional
+        Turns only these columns into their rises.
 
     Returns
     -------
@@ -157,22 +179,35 @@ def data(
         raise InputError(f"'{dates}' is not an order of a date.", f"Use {listing(ORDERS, word='or')}.")
     if decimal not in (None, *MARKS):
         raise InputError(f"'{decimal}' is not a decimal mark.", "Use point or comma.")
-    names = [columns] if isinstance(columns, str) else list(dict.fromkeys(columns or ()))
+    if weeks not in (None, *CALENDARS):
+        raise InputError(f"'{weeks}' is not a calendar of weeks.", "Use iso or mmwr.")
+    names, is_file = _listed(columns), not isinstance(source, pandas.DataFrame | pandas.Series)
+
+    def rows_of(reader: CellReader) -> Rows:
+        if count:
+            return counted_rows(reader, names, time, where or {})
+        if reader.layout.is_wide:
+            return wide_rows(reader, names, where or {})
+        try:
+            if is_file and len(reader.layout.names) == 1:
+                raise NoTimes(reader.grid.origin)
+            return long_rows(reader, names, time, where or {}, sum)
+        except NoTimes:
+            if is_file and not where and (numbered := numbered_rows(reader, names)):
+                return numbered
+            raise
 
     def read(grid: Grid) -> Data:
-        reader = CellReader(grid, find_layout(grid), MARKS.get(decimal or ""), dates)
-        rows = (
-            wide_rows(reader, names, where or {})
-            if reader.layout.is_wide
-            else long_rows(reader, names, time, where or {}, sum)
-        )
-        return _cut(_one_row_each(reader, rows, sum), first, last, diff)
+        reader = CellReader(grid, find_layout(grid), MARKS.get(decimal or ""), dates, weeks, blank_as_zero)
+        whole = _one_row_each(reader, rows_of(reader), sum and not count, count)
+        rising, notices = columns_to_difference(whole.values, diff, _listed(diff_column), grid.origin)
+        return _cut(replace(whole, warnings=(*whole.warnings, *notices)), first, last, rising)
 
     if isinstance(source, pandas.DataFrame | pandas.Series):
         return _from_frame(source, read)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Data must be a file or a pandas frame, not {type(source).__name__}.")
-    grids = read_grids(path := Path(source))
+    grids = read_grids(path := Path(source), encoding)
     found = (
         read(_named_sheet(grids, sheet)) if sheet is not None or len(grids) == 1 else _only_series(path, grids, read)
     )
@@ -180,6 +215,10 @@ def data(
         return replace(
             found, path=path, checksum=hashlib.file_digest(file, "sha256").hexdigest() if path.is_file() else None
         )
+
+
+def _listed(names: Iterable[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
 
 
 def _from_frame(frame: Any, read: Callable[[Grid], Data]) -> Data:
@@ -231,24 +270,41 @@ def _read_sheets(grids: dict[str, Grid], read: Callable[[Grid], Data]) -> tuple[
     return found, errors
 
 
-def _one_row_each(reader: CellReader, rows: Rows, add_up: bool) -> Data:
-    time, positions, counts = np.unique(rows.time, return_inverse=True, return_counts=True)
+def _one_row_each(reader: CellReader, rows: Rows, add_up: bool, is_counted: bool) -> Data:
+    rows = without_nested_totals(reader, rows) if add_up else rows
+    time = np.sort(factorised(rows.time)[1]).astype(rows.time.dtype)
+    counts = np.bincount(positions := np.searchsorted(time, rows.time))
+    is_line_list = not is_counted and looks_like_a_line_list(reader)
     if not len(time):
         raise InputError(f"{reader.grid.origin} has no rows with both a time and a number.")
     if counts.max() > 1 and not add_up:
-        raise shared_time(reader, rows, time[counts.argmax()])
+        raise shared_time(reader, rows, time[counts.argmax()], is_line_list)
+    if is_line_list:
+        reader.notices.append(Notice("line-list", "It looks as if each row is one case. If so, use --count."))
     values = {name: np.bincount(positions, series) for name, series in rows.values.items()}
     notices = [*dict.fromkeys(reader.notices), *incomplete_sums(time, counts, values)]
     if counts.max() > 2:
         notices += hidden_total(rows, positions)
     account = _account(reader, rows, positions, counts.max())
-    return Data(time, values, tuple(account), tuple(notices), _period=reader.period)
+    ends = None if rows.ends is None else _shared_ends(reader, rows, positions)
+    return Data(time, values, tuple(account), tuple(notices), _period=reader.period, _ends=ends)
+
+
+def _shared_ends(reader: CellReader, rows: Rows, positions: Any) -> Any:
+    ends = np.empty(positions.max() + 1, rows.ends.dtype)
+    ends[positions] = rows.ends
+    for line in rows.lines[ends[positions] != rows.ends][:1]:
+        message = f"{reader.grid.origin}, row {line + 1} starts with another row, but ends apart from it."
+        raise InputError(message, "Keep periods of one length, with --where.")
+    return ends
 
 
 def _account(reader: CellReader, rows: Rows, positions: Any, most_added: int) -> Iterator[str]:
     header = f"the header in row {reader.layout.header + 1}" if reader.layout.header >= 0 else "no header"
     yield f"Read as {reader.grid.form}, with {header}."
     yield f"The times are {rows.how}."
+    if reader.period == "period":
+        yield "Each row stands for the period from that time to its end."
     if "," in reader.marks:
         yield "The decimal mark is a comma."
     if most_added > 1:
@@ -272,7 +328,7 @@ def moment(value: Any, like: Any, what: str) -> Any:
     return np.datetime64(date or options.popitem()[1], "D")
 
 
-def _cut(whole: Data, first: Any, last: Any, diff: bool) -> Data:
+def _cut(whole: Data, first: Any, last: Any, rising: list[str]) -> Data:
     time = whole.time
     low = 0 if first is None else int(np.searchsorted(time, moment(first, time, "--from")))
     high = len(time) if last is None else int(np.searchsorted(time, moment(last, time, "--to"), "right"))
@@ -280,12 +336,17 @@ def _cut(whole: Data, first: Any, last: Any, diff: bool) -> Data:
         raise InputError("No row lies between --from and --to.", f"The rows run from {time[0]} to {time[-1]}.")
     # Differences come first, so that the first row kept has one.
     values = Fixed(
-        (name, frozen((np.diff(series, prepend=np.nan) if diff else series)[low:high]))
+        (name, frozen((np.diff(series, prepend=np.nan) if name in rising else series)[low:high]))
         for name, series in whole.values.items()
     )
-    account = (*whole.account, *(["Each value is the rise since the row before."] if diff else []))
+    is_all, which = len(rising) == len(values), listing(rising, 30)
+    account = (
+        *whole.account,
+        *[f"Each value{'' if is_all else ' of ' + which} is the rise since the row before."] * bool(rising),
+    )
     notices = (*whole.warnings, *corrections(time[low:high], values))
-    notices += tuple(lost_rises(whole.values, low, high)) if diff else ()
-    previous = time[low - 1] if low else None
+    notices += tuple(lost_rises({name: whole.values[name] for name in rising}, low, high))
+    ends = whole._ends
+    previous = (time[low - 1], (time if ends is None else ends)[low - 1]) if low else None
     kept = replace(whole, time=frozen(time[low:high]), values=values, account=account, warnings=notices)
-    return replace(kept, _previous=previous, _are_rises=diff)
+    return replace(kept, _previous=previous, _rises=tuple(rising), _ends=None if ends is None else ends[low:high])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from epidyn._data.columns import CellReader
+from epidyn._data.labels import label_columns
 from epidyn._data.layout import Kind, kind_of
 from epidyn._data.rows import Rows
 from epidyn._errors import InputError, listing
@@ -23,32 +24,30 @@ def incomplete_sums(time: Any, counts: Any, sums: Mapping[str, Any]) -> Iterator
         )
         yield Notice("uneven-sum", message)
     if counts.max() > 1 and (lost := [name for name, series in sums.items() if np.isnan(series).any()]):
-        yield Notice("missing-part", f"Where a part of {listing(lost)} is missing, so is the sum.")
+        yield Notice(
+            "missing-part",
+            f"Where a part of {listing(lost)} is missing, so is the sum. "
+            "If an empty cell means that there were none, use --blank-as-zero.",
+        )
 
 
-def shared_time(reader: CellReader, rows: Rows, time: Any) -> InputError:
+def shared_time(reader: CellReader, rows: Rows, time: Any, is_line_list: bool) -> InputError:
     lines = rows.lines[rows.time == time]
-    hint = _how_to_choose(_differing_labels(reader, lines))
+    counting = "It looks as if each row is one case. To count the rows at each time, use --count."
+    hint = counting if is_line_list else _how_to_choose(_differing_labels(reader, lines))
     return InputError(f"{reader.grid.origin}: rows {listing(map(str, lines + 1), 4)} share the time {time}.", hint)
-
-
-def _label_columns(reader: CellReader) -> list[int]:
-    """A few columns that may hold labels, those with text first."""
-    layout = reader.layout
-    sample = reader.grid.top[layout.header + 1 : layout.header + 50]
-    columns = [k for k in range(len(layout.names)) if k not in layout.times][:40]
-    columns.sort(key=lambda k: not any(k < len(row) and kind_of(row[k]) is Kind.TEXT for row in sample))
-    return columns[:6]
 
 
 def _differing_labels(reader: CellReader, lines: Any) -> list[tuple[str, list[str]]]:
     """Each column of text in which these lines differ, with its labels."""
-    names, columns = reader.layout.names, _label_columns(reader)
+    names, columns = reader.layout.names, label_columns(reader)
     cells = reader.grid.columns(columns, len(names)) if columns else {}
     found = []
     for k, column in cells.items():
         labels = list(dict.fromkeys(map(str, column[lines])))
-        if len(labels) > 1 and Kind.TEXT in map(kind_of, labels):
+        if len(labels) > 1 and any(
+            kind_of(each) is Kind.TEXT or (each[1:].isdigit() and each[0] == "0") for each in labels
+        ):
             found.append((names[k], list(filter(None, labels))))
     return found
 

@@ -13,7 +13,9 @@ from epidyn._data.layout import DATE_NAMES, Kind, Layout, is_comment, kind_of
 from epidyn._data.numbers import read_number
 from epidyn._errors import InputError
 
-_TIME_NAMES = re.compile(r"^(t|times?|days?|weeks?|months?|years?|tag|woche|jahr|zeit|jour|semaine|temps)\b")
+_TIME_NAMES = re.compile(
+    r"^(t|times?|days?|weeks?|months?|years?|tag|woche|jahr|zeit|jour|semaine|temps|epi.?week|mmwr.?week)\b"
+)
 _MOST_KINDS = 60
 
 
@@ -38,7 +40,7 @@ class _Sample:
 
 def find_layout(grid: Grid) -> Layout:
     sample = _sample(grid)
-    if not any(Kind.NUMBER in sample.kinds[row] for row in sample.body):
+    if not any({Kind.NUMBER, Kind.DATE}.intersection(sample.kinds[row]) for row in sample.body):
         hint = "A table needs a header, a column of times and a column of counts."
         raise InputError(f"{grid.origin} holds no table of numbers.", hint)
     return _wide_layout(sample) or _long_layout(sample, grid.separator)

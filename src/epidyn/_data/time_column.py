@@ -11,15 +11,16 @@ import numpy as np
 from epidyn._data.columns import CellReader, by_cell
 from epidyn._data.dates import folded
 from epidyn._data.layout import Kind, kind_of
+from epidyn._data.numbers import read_number
 from epidyn._errors import InputError
 from epidyn._results import Notice
 
 ASSUMED_TIME = "assumed-time"
 _PARTS = {
-    "year": r"year|jahr|annee|ano|anno|iso.?year",
-    "week": r"week|woche|kw|semaine|semana|settimana|iso.?week",
-    "month": "month|monat|mois|mes|mese",
-    "day": "day|tag|jour|dia|giorno",
+    "year": r"(iso|mmwr|epi|cdc)?.?year|yr|yyyy|jahr|annee|ano|anno|年",
+    "week": r"(iso|mmwr|epi|cdc)?.?week(.?(no|num|number))?|wk|woche|kw|semaine|semana|settimana|週|周",
+    "month": "month|mon|mm|monat|mois|mes|mese|月",
+    "day": "day|date|dd|day.?of.?month|tag|jour|dia|giorno|日",
 }
 
 
@@ -35,7 +36,13 @@ def time_columns(reader: CellReader, time: str | None) -> list[tuple[int, ...]]:
         names = [time] if time in layout.names else time.split(",")
         return [tuple(layout.find(name, origin) for name in names)]
     if not _has_whole_dates(reader) and (parts := _parts_of_a_date(layout.names)):
-        return [parts]
+        whole: list[tuple[int, ...]] = [(column,) for column in layout.times if column not in parts]
+        if _has_full_years(reader, parts[0]) or len(parts) == 3:
+            return [parts]
+        if not whole:
+            hint = "Write the years with four digits, or add a column of times."
+            raise InputError(f"{origin}: '{layout.names[parts[0]]}' does not say which century it means.", hint)
+        return whole[:3]
     if not layout.times:
         raise NoTimes(origin)
     return [(column,) for column in layout.times[:3]]
@@ -45,6 +52,11 @@ def _has_whole_dates(reader: CellReader) -> bool:
     layout = reader.layout
     sample = reader.grid.top[layout.header + 1 : layout.header + 9]
     return any(kind_of(row[k]) is Kind.DATE for row in sample for k in layout.times if k < len(row))
+
+
+def _has_full_years(reader: CellReader, column: int) -> bool:
+    sample = reader.grid.top[reader.layout.header + 1 :][:8]
+    return not any(0 < (read_number(row[column], ".") or 0) < 100 for row in sample if column < len(row))
 
 
 def _parts_of_a_date(names: list[str]) -> tuple[int, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from epidyn._data import series
 from epidyn._data.cautions import is_running_total
-from epidyn._data.dates import folded, period_end
+from epidyn._data.dates import folded
+from epidyn._data.rises import is_named_as_a_total
 from epidyn._data.series import Data
 from epidyn._errors import InputError, listing
 from epidyn._language.headers import by_member
@@ -55,10 +56,12 @@ class Matched:
     origin: Any
     warnings: list[Notice]
     period: str | None = None
-    """"week" or "month", where each row is matched at the end of its own."""
+    """"week", "month" or "period", where each row is matched at the end of its own."""
 
-    def row_time(self, moments: Any) -> Array:
-        return self.model_time(period_end(moments, self.period))
+    def row_time(self, moment: Any) -> Array:
+        """That of the last row that has begun by this moment."""
+        row = np.searchsorted(self.data.time, moment, "right") - 1
+        return self.model_time(self.data._ends[row] if self.period and row >= 0 else moment)
 
     def times_after(self, rows: Observations, count: int) -> Array:
         """Those of further rows at the data's interval."""
@@ -140,6 +143,7 @@ def match(
     matched = Matched(model, table, columns, Observations(table.time, {}, 0.0), origin, list(table.warnings), period)
     rows = _from_the_start(matched, *_in_model_time(matched, values))
     _drop_early_counts(matched, rows)
+    matched.warnings.extend(_totals_taken_for_counts(matched))
     if empty := [columns[name] for name, each in rows.values.items() if np.isnan(each).all()]:
         message = f"There are no values of {listing(empty)} in the rows that are used."
         raise InputError(message, "Check --where, --from and --to.")
@@ -149,7 +153,8 @@ def match(
 def _with_origin(model: Model, table: Data, start: Any) -> tuple[Model, Any]:
     """The time in the data at which t = 0, and the model with that as its start if it is a date."""
     if table.time.dtype.kind != "M":
-        return model, 0.0 if start is None else series.moment(start, table.time, "--start")
+        shift = (model.origin or 0.0) if start is None else series.moment(start, table.time, "--start")
+        return replace(model, origin=shift or None), shift
     stated = model.start if start is None else start
     origin = table.time[0] if stated is None else series.moment(stated, table.time, "--start")
     date = origin.astype(datetime.date)
@@ -161,9 +166,11 @@ def _with_origin(model: Model, table: Data, start: Any) -> tuple[Model, Any]:
 def _in_model_time(matched: Matched, values: dict[str, Array]) -> tuple[Array, dict[str, Array], float | None]:
     """The times of the rows, their values, and the time before the first row if that is known."""
     table, period = matched.data, matched.period
-    moments = period_end(table.time, period)
-    previous = None if table._previous is None else period_end(table._previous, period)
-    if period and not table._are_rises:
+    moments, previous = table._ends if period else table.time, table._previous and table._previous[bool(period)]
+    if period and len(overlapping := np.flatnonzero(table.time[1:] < moments[:-1])):
+        message = f"The period from {table.time[overlapping[0] + 1]} begins before the one before it has ended."
+        raise InputError(message, "Keep periods that do not overlap, with --where.")
+    if period and len(table._rises) < len(table.values):
         moments, values = _with_absent_periods(table.time, moments, values)
         previous = table.time[0]
     return matched.model_time(moments), values, None if previous is None else float(matched.model_time(previous))
@@ -193,3 +200,11 @@ def _drop_early_counts(matched: Matched, rows: Observations) -> None:
         matched.warnings.append(Notice("first-count", f"{message} An earlier --start takes it in."))
         for name in counts:
             rows.values[name][0] = np.nan
+
+
+def _totals_taken_for_counts(matched: Matched) -> Iterator[Notice]:
+    for name, column in matched.columns.items():
+        is_total = is_named_as_a_total(column) and is_running_total(matched.data[column])
+        if is_total and is_count(matched.model, name) and column not in matched.data._rises:
+            message = f"'{column}' looks like a running total, but {name} counts one row's interval."
+            yield Notice("running-total", f"{message} Use --diff-column '{column}'.")
