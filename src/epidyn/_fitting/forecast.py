@@ -21,7 +21,7 @@ _DRAWS = 4000
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The fitted curve, and the range in which 95% of new data should fall."""
+    """A curve with its 95% range. For a forecast, that is where new data should fall."""
 
     time: Array
     value: Array
@@ -55,13 +55,16 @@ def bands(likelihood: Likelihood, optimum: Optimum, times: Array, seed: int, wor
     generator, scales, noise = np.random.default_rng(seed), likelihood.scales, likelihood.noise
     best = scales.values(optimum.units[None])
     means = likelihood.means(best, FINE)
-    spreads = likelihood.terms(means).spread[:, 0]
+    terms = likelihood.terms(means)
+    spreads = terms.spread[:, 0]
     # The spread that fits best is too small, by the degrees of freedom that the fit has used.
     spreads = spreads * (len(means[0]) / (len(means[0]) - len(scales.names))) ** (-1 if noise.is_for_counts else 0.5)
     count, size = (48, 2) if likelihood.is_costly else (256, 64)
     made = np.hstack(
         [
-            noise.sample(generator, np.repeat(means[:, p], count, axis=0), s)
+            likelihood.sample(
+                generator, np.repeat(means[:, p], count, axis=0), s, None if terms.carry is None else terms.carry[:, p]
+            )
             for p, s in zip(likelihood.parts.values(), spreads, strict=True)
         ]
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from epidyn._fitting.correlation import coloured, correlated_terms, gaps_of
 from epidyn._fitting.noise import NOISES, Noise, Terms
 from epidyn._fitting.observations import Observations
 from epidyn._fitting.scales import Scales
@@ -26,6 +27,7 @@ class Likelihood:
     observations: Observations
     scales: Scales
     noise_name: str
+    is_correlated: bool = False
     _problems: dict[Any, Problem] = field(default_factory=dict, repr=False)
     _cancelled: list[bool] = field(default_factory=list, repr=False)
 
@@ -42,6 +44,13 @@ class Likelihood:
     def parts(self) -> dict[str, slice]:
         ends = np.cumsum([np.isfinite(each).sum() for each in self.observations.values.values()]).tolist()
         return dict(zip(self.observations.values, map(slice, [0, *ends], ends), strict=False))
+
+    @cached_property
+    def gaps(self) -> Array:
+        """Laid out as `data` is."""
+        return np.concatenate(
+            [gaps_of(self.observations.time[np.isfinite(e)]) for e in self.observations.values.values()]
+        )
 
     @property
     def is_costly(self) -> bool:
@@ -72,16 +81,36 @@ class Likelihood:
         pairs = zip(self.curves(values, rtol), self.observations.values.values(), strict=True)
         return np.hstack([curve[:, np.isfinite(each)] for curve, each in pairs])
 
-    def terms(self, means: Array, data: Array | None = None) -> Terms:
-        """The cost is infinite where a curve is not finite. The spreads are [series][set]."""
-        data = self.data if data is None else data
+    def terms(
+        self, means: Array, data: Array | None = None, spreads: Array | None = None, correlations: Array | None = None
+    ) -> Terms:
+        """The cost is infinite where a curve is not finite. Spreads and correlations are [series][set]."""
+        data, count = self.data if data is None else data, len(self.parts)
+        given = zip(
+            self.parts.values(), *([None] * count if e is None else e for e in (spreads, correlations)), strict=True
+        )
         with np.errstate(all="ignore"):
-            found = [self.noise.terms(data[..., part], means[:, part]) for part in self.parts.values()]
+            found = [self._of_a_series(data[..., p], means[:, p], p, spread, own) for p, spread, own in given]
         cost = np.fmin(np.sum([each.cost for each in found], axis=0), np.inf)
         slope, weight, variance = (
             np.hstack([getattr(each, key) for each in found]) for key in ("slope", "weight", "variance")
         )
-        return Terms(cost, slope, weight, np.array([each.spread for each in found]), variance)
+        plain = Terms(cost, slope, weight, np.array([each.spread for each in found]), variance)
+        if not self.is_correlated:
+            return plain
+        carry = np.hstack([np.asarray(each.carry) for each in found])
+        return plain._replace(carry=carry, correlation=np.array([each.correlation for each in found]))
+
+    def _of_a_series(self, data: Array, means: Array, part: slice, spread: Any, correlation: Any) -> Terms:
+        if not self.is_correlated:
+            return self.noise.terms(data, means, spread)
+        return correlated_terms(self.noise, data, means, self.gaps[part], spread, correlation)
+
+    def sample(self, generator: np.random.Generator, means: Array, spread: Any, carry: Array | None) -> Array:
+        """Data about one series' curves."""
+        if carry is None:
+            return self.noise.sample(generator, means, spread)
+        return self.noise.at_scores(coloured(generator.normal(size=means.shape), carry), means, spread)
 
     def cancel(self) -> None:
         self._cancelled.append(True)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from epidyn._data.cautions import is_running_total
 from epidyn._errors import listing
+from epidyn._fitting.correlation import whitened
 from epidyn._fitting.estimation import Optimum
 from epidyn._fitting.likelihood import Likelihood
 from epidyn._model.evaluation import Array
@@ -58,19 +59,26 @@ def _beyond_profiles(optimum: Optimum) -> Array:
     )
 
 
-def residual_notices(likelihood: Likelihood, means: Array) -> Iterator[Notice]:
+def residual_notices(likelihood: Likelihood, means: Array, columns: Mapping[str, str]) -> Iterator[Notice]:
     data = likelihood.data
-    residuals = (data - means) / np.sqrt(likelihood.terms(means[None]).variance[0])
+    terms = likelihood.terms(means[None])
+    is_logarithmic = likelihood.noise_name == "lognormal"
+    errors = np.log(data / np.maximum(means, 1e-100)) * means if is_logarithmic else data - means
+    residuals = errors / np.sqrt(terms.variance[0])
+    residuals = residuals if terms.carry is None else whitened(residuals, terms.carry[0])
     for name, part in likelihood.parts.items():
         own = residuals[part]
         if np.abs(data - means)[part].max() < 1e-5 * np.abs(data[part]).max():
             continue
         correlation = own[1:] @ own[:-1] / (own @ own)
-        if len(own) >= 8 and correlation > max(0.3, 2.33 / np.sqrt(len(own))):
+        # At the 1% level. A fit of independent errors leaves them a negative correlation, of about one row each.
+        expected = -min(len(likelihood.scales.names), len(own) / 8) / len(own)
+        if len(own) >= 8 and correlation > max(0.1, expected + 2.33 / np.sqrt(len(own))):
             cause = (
-                "It is a running total; its rises (--diff, matched to a count) are more nearly independent."
+                "It is a running total; its rises, matched to a count, are more nearly independent. "
+                f"Use --diff-column '{columns[name]}'."
                 if is_running_total(data[part])
-                else "The model misses some pattern in the data."
+                else "The model misses some pattern in the data." + " Try --errors ar1." * (terms.carry is None)
             )
             yield Notice(
                 "correlated-residuals",
