@@ -5,10 +5,12 @@ A library's optimiser takes one start at a time, which would leave all but one l
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epidyn._fitting.correlation import whitened
 from epidyn._fitting.likelihood import FINE, ROUGH, Likelihood
 from epidyn._model.evaluation import Array
 
@@ -26,41 +28,79 @@ class Descent:
     tolerance: float = 1e-3
     """It stops once the cost falls by less than this twice running."""
     iterations: int = 120
+    is_careful: bool = False
+    """Along a ridge the slope is a small difference of large ones. It needs finer slopes, and little damping."""
 
     def run(self, starts: Array, held: Array | None = None, data: Array | None = None) -> tuple[Array, Array]:
         """Where each start ends, and its cost. `held` marks coordinates that stay; `data` has a row for each start."""
         likelihood, units = self.likelihood, starts.copy()
-        count, size = units.shape
+        count = len(units)
         held = np.zeros(units.shape, bool) if held is None else held
         data = np.broadcast_to(likelihood.data if data is None else data, (count, len(likelihood.data)))
         means = likelihood.means(likelihood.scales.values(units), self.rtol)
-        costs, damping, idle = likelihood.terms(means, data).cost, np.full(count, 1e-3), np.zeros(count, int)
+        costs, damping, idle = (
+            likelihood.terms(means, data).cost,
+            np.full(count, 1e-8 if self.is_careful else 1e-3),
+            np.zeros(count, int),
+        )
         active = np.flatnonzero(np.isfinite(costs) & ~held.all(axis=1))
         for _ in range(self.iterations):
             if not len(active):
                 break
-            trials = self._trials(units[active], means[active], data[active], held[active], damping[active])
-            tried = likelihood.means(likelihood.scales.values(trials.reshape(-1, size)), self.rtol)
-            results = likelihood.terms(tried, np.repeat(data[active], len(_DAMPINGS), axis=0)).cost.reshape(
-                len(active), -1
-            )
+            trials, tried, results = self._tried(*(each[active] for each in (units, means, data, held, damping, costs)))
             best, rows = results.argmin(axis=1), np.arange(len(active))
             gains = costs[active] - results[rows, best]
             moved = gains > 0
             units[active[moved]], costs[active[moved]] = trials[rows, best][moved], results[rows, best][moved]
-            means[active[moved]] = tried[(rows * len(_DAMPINGS) + best)[moved]]
+            means[active[moved]] = tried[rows, best][moved]
             damping[active] = np.maximum(damping[active] * np.where(moved, _DAMPINGS[best] / 2, 1e3), 1e-14)
             # A step that fails may only have been too long, so it counts for half.
             idle[active] = np.where(gains > self.tolerance, 0, idle[active] + 1 + moved)
             active = active[(idle[active] < 4) & (damping[active] < _MOST_DAMPING)]
         return units, costs
 
-    def _trials(self, units: Array, means: Array, data: Array, held: Array, damping: Array) -> Array:
-        """[start][damping][coordinate]"""
+    def _tried(
+        self, units: Array, means: Array, data: Array, held: Array, damping: Array, before: Array
+    ) -> tuple[Array, Array, Array]:
+        """Points, their curves and their costs, each [start][damping].
+
+        A long step leaves a narrow, bent valley. Where that happens, the curve's departure from the straight line is
+        stepped back, with the same slopes.
+        """
+        slopes, steps, response = self._linearised(units, means, data, held, damping)
+        trials = np.clip(units[:, None] + steps, 0, 1)
+        curves, costs = self._costs(trials, data)
+        bent = np.flatnonzero(~(costs[:, : 1 if self.is_careful else 2].min(axis=1) < before))
+        aimed, points, reached = (
+            means[bent, None] + (trials - units[:, None])[bent] @ slopes[bent],
+            trials[bent],
+            curves[bent],
+        )
+        for _ in range((1 + self.is_careful) * bool(len(bent))):
+            back = response(bent, np.nan_to_num(reached - aimed, posinf=0, neginf=0))
+            points = np.clip(points + _shortened(back), 0, 1)
+            reached, later = self._costs(points, data[bent])
+            rows, places = np.nonzero(later < costs[bent])
+            for whole, some in ((trials, points), (curves, reached), (costs, later)):
+                whole[bent[rows], places] = some[rows, places]
+        return trials, curves, costs
+
+    def _costs(self, trials: Array, data: Array) -> tuple[Array, Array]:
+        likelihood = self.likelihood
+        curves = likelihood.means(likelihood.scales.values(trials.reshape(-1, trials.shape[2])), self.rtol)
+        costs = likelihood.terms(curves, np.repeat(data, len(_DAMPINGS), axis=0)).cost
+        return curves.reshape(*trials.shape[:2], -1), costs.reshape(trials.shape[:2])
+
+    def _linearised(
+        self, units: Array, means: Array, data: Array, held: Array, damping: Array
+    ) -> tuple[Array, Array, Callable[[Array, Array], Array]]:
+        """The slopes; a step for each damping; and what gives the steps by which some starts undo changes of curve."""
         slopes, terms = self._slopes(units, means, held), self.likelihood.terms(means, data)
         with np.errstate(all="ignore"):
             gradient = np.nan_to_num(np.einsum("spr,sr->sp", slopes, terms.slope), posinf=0, neginf=0)
-            curvature = np.nan_to_num((slopes * terms.weight[:, None]) @ slopes.transpose(0, 2, 1), posinf=0, neginf=0)
+            weighted = slopes * np.sqrt(terms.weight[:, None])
+            weighted = weighted if terms.carry is None else whitened(weighted, terms.carry[:, None])
+            curvature = np.nan_to_num(weighted @ weighted.transpose(0, 2, 1), posinf=0, neginf=0)
         moving = ~held & ~((units <= 0) & (gradient > 0)) & ~((units >= 1) & (gradient < 0))
         curvature *= moving[:, :, None] & moving[:, None, :]
         sizes = np.einsum("spp->sp", curvature)
@@ -69,20 +109,40 @@ class Descent:
         penalties = (damping[:, None] * _DAMPINGS)[:, :, None, None] * (sizes[:, :, None] * np.eye(units.shape[1]))[
             :, None
         ]
-        steps = -np.linalg.solve(curvature[:, None] + penalties, (gradient * moving)[:, None, :, None])[..., 0]
-        steps /= np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_STEP, 1)
-        return np.asarray(np.clip(units[:, None] + np.nan_to_num(steps), 0, 1))
+        inverses = np.linalg.inv(curvature[:, None] + penalties) * moving[:, None, None, :]
+
+        def response(starts: Array, changes: Array) -> Array:
+            with np.errstate(all="ignore"):
+                shocks = changes * np.sqrt(terms.weight[starts, None])
+                shocks = shocks if terms.carry is None else whitened(shocks, terms.carry[starts, None])
+                return np.asarray(
+                    -(inverses[starts] @ (shocks @ weighted[starts].transpose(0, 2, 1))[..., None])[..., 0]
+                )
+
+        return slopes, _shortened(-(inverses @ gradient[:, None, :, None])[..., 0]), response
 
     def _slopes(self, units: Array, means: Array, held: Array) -> Array:
         """[start][coordinate][row], by differences that point into the box."""
         step = (1e-5 if self.rtol > FINE else 2e-7) * np.where(units > 0.5, -1, 1)
         starts, coordinates = np.nonzero(~held)
-        nudged = units[starts]
-        nudged[np.arange(len(starts)), coordinates] += step[starts, coordinates]
+        moves = np.eye(units.shape[1])[coordinates] * step[starts]
+
+        def changes(share: float) -> Array:
+            curves = self.likelihood.means(self.likelihood.scales.values(units[starts] + share * moves), self.rtol)
+            return np.nan_to_num(curves - means[starts], posinf=0, neginf=0)
+
         slopes = np.zeros((*units.shape, means.shape[1]))
-        changes = self.likelihood.means(self.likelihood.scales.values(nudged), self.rtol) - means[starts]
-        slopes[starts, coordinates] = np.nan_to_num(changes, posinf=0, neginf=0) / step[starts, coordinates, None]
+        found = (4 * changes(3) - changes(6)) / 6 if self.is_careful else changes(1)
+        slopes[starts, coordinates] = found / step[starts, coordinates, None]
         return slopes
+
+    def careful(self) -> Descent:
+        return replace(self, rtol=FINE / 10, is_careful=True)
 
     def cancel(self) -> None:
         self.likelihood.cancel()
+
+
+def _shortened(steps: Array) -> Array:
+    steps = np.nan_to_num(steps, posinf=0, neginf=0)
+    return np.asarray(steps / np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_STEP, 1))

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from epidyn._errors import InputError, listing
+from epidyn._errors import listing
 from epidyn._fitting.estimation import Optimum
 from epidyn._fitting.identifiability import tangles
 from epidyn._fitting.likelihood import Likelihood
+from epidyn._fitting.profiles import Walk
+from epidyn._fitting.scales import Scales
 from epidyn._model.evaluation import Array
-from epidyn._r0.many_draws import r0_at, r0_function
 from epidyn._results import Fixed, Notice, frozen
 
 # An interval that runs into a bound says little once it spans this ratio, or this share of the range.
-_OPEN_RATIO, _OPEN_SHARE = 3.0, 0.5
+OPEN_RATIO, _OPEN_SHARE = 3.0, 0.5
 _HOPELESS_RATIO = 50.0
-_WELL_SETTLED = 0.03
+_TIED = 0.97
+WELL_SETTLED = 0.03
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Estimate:
     identifiable: bool
     given: float | None
     """The value before the fit."""
+    open: tuple[bool, bool] = (False, False)
+    """Whether the data set no lower bound, and no upper one. A range has then set that end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +44,16 @@ class Profile:
     """The drop at the ends of the 95% interval."""
 
 
-def _ratio(low: float, high: float) -> float:
+def ratio(low: float, high: float) -> float:
     return math.inf if low * high <= 0 else max(low / high, high / low)
 
 
 def _is_loose(interval: tuple[float, float], share: float, is_open: bool) -> bool:
     """`share` is the part of the range that the interval covers. It is open if it runs into a bound."""
-    ratio = _ratio(*interval)
+    span = ratio(*interval)
     if is_open:
-        return share > _OPEN_SHARE or (ratio > _OPEN_RATIO and share > _WELL_SETTLED)
-    return _HOPELESS_RATIO < ratio < math.inf
+        return share > _OPEN_SHARE or (span > OPEN_RATIO and share > WELL_SETTLED)
+    return _HOPELESS_RATIO < span < math.inf
 
 
 def estimates_of(likelihood: Likelihood, optimum: Optimum, given: Array) -> tuple[Fixed, list[Notice]]:
@@ -69,8 +72,23 @@ def estimates_of(likelihood: Likelihood, optimum: Optimum, given: Array) -> tupl
     notices = [Notice("not-identifiable", tangle.message) for tangle in tangled]
     if loose:
         notices.append(Notice("not-identifiable", _loose_message(likelihood, optimum, loose)))
-    rows = zip(scales.names, values.tolist(), intervals, given.tolist(), strict=True)
-    return Fixed((n, Estimate(v, i, n not in hidden.union(loose), g)) for n, v, i, g in rows), notices
+    sides = [
+        (_is_open(scales, optimum, down), _is_open(scales, optimum, up))
+        for down, up in zip(optimum.walks[::2], optimum.walks[1::2], strict=True)
+    ]
+    rows = zip(scales.names, values.tolist(), intervals, given.tolist(), sides, strict=True)
+    return Fixed((n, Estimate(v, i, n not in hidden.union(loose), g, o)) for n, v, i, g, o in rows), notices
+
+
+def _is_open(scales: Scales, optimum: Optimum, walk: Walk) -> bool:
+    """Whether a range ended the walk: its own, or that of a value which has to move along with it."""
+    if not walk.end(optimum.limit)[1]:
+        return True
+    last, spread = walk.last_point(optimum.limit), np.atleast_2d(np.cov(optimum.plausible().T))
+    is_tied = spread[walk.coordinate] ** 2 > _TIED**2 * spread.diagonal() * spread[walk.coordinate, walk.coordinate]
+    # Zero, and 1 for a fraction, are no choice of the user's.
+    is_held = ((last < 0.01) & (scales.low != 0)) | ((last > 0.99) & (scales.high != 1))
+    return bool((is_tied & is_held).any())
 
 
 def _loose_message(likelihood: Likelihood, optimum: Optimum, loose: list[str]) -> str:
@@ -96,29 +114,3 @@ def profiles_of(likelihood: Likelihood, optimum: Optimum) -> Fixed:
         values = likelihood.scales.values(np.array([*down.points[:0:-1], *up.points]))[:, k]
         found[name] = Profile(frozen(values), frozen(np.array([*down.rises[:0:-1], *up.rises])), optimum.limit)
     return Fixed(found)
-
-
-def r0_estimate(
-    likelihood: Likelihood, optimum: Optimum, given: Array, estimates: Mapping[str, Estimate]
-) -> Estimate | None:
-    """By the delta method along the directions that the data settle well, widened to every plausible fit met."""
-    model, scales = likelihood.model, likelihood.scales
-    try:
-        r0 = r0_function(model, {name: estimate.value for name, estimate in estimates.items()})
-    except InputError:
-        return None
-    variances, directions = np.linalg.eigh(optimum.covariance)
-    reach = (directions * np.sqrt(2 * optimum.limit * variances.clip(min=0))).T[variances < _WELL_SETTLED**2]
-    plausible = np.vstack([optimum.plausible(), *(walk.last_point(optimum.limit) for walk in optimum.walks)])
-    plausible = plausible if r0.is_fast else plausible[:: 1 + len(plausible) // 100]
-    units = np.vstack([optimum.units + 1e-3 * reach, optimum.units - 1e-3 * reach, plausible])
-    above, below, met = np.split(
-        r0(dict(zip(scales.names, scales.values(units).T, strict=True))), [len(reach), 2 * len(reach)]
-    )
-    if not met[0] > 0:
-        return None if np.isnan(met[0]) else Estimate(0.0, (0.0, float(np.nanmax(met))), False, None)
-    half = float(np.linalg.norm(np.nan_to_num((above - below) / met[0] / 2e-3)))
-    interval = float(min(met[0] * np.exp(-half), np.nanmin(met))), float(max(met[0] * np.exp(half), np.nanmax(met)))
-    before = r0_at(model, dict(zip(scales.names, given.tolist(), strict=True)))
-    settled = _ratio(*interval) < (_OPEN_RATIO if all(e.identifiable for e in estimates.values()) else 1.5)
-    return Estimate(float(met[0]), interval, settled, None if math.isnan(before) else before)
