@@ -17,7 +17,7 @@ from epidyn._commands.ranges_of_interest import pair_of_interest, ranges_of_inte
 from epidyn._commands.show import show
 from epidyn._control.control import control_for_report
 from epidyn._errors import EpidynError, listing
-from epidyn._fitting.fit import Fit
+from epidyn._fitting.result import Fit
 from epidyn._limits import (
     limited,
 )
@@ -91,6 +91,10 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
     proved = page.attempt("The proofs", lambda: prove(model, seed=seed))
     has_r0 = isinstance(found, Analysis) and bool(found.r0.elasticities) and not found.is_numerical
     elasticities = page.attempt("Sensitivity", lambda: find_sensitivity(model)) if has_r0 and model.values else None
+    if fitted:
+        page.note(fitted, fit.findings)
+        if isinstance(fitted, Fit) and fitted.estimates:
+            page.findings.append("What follows is at the given values, not the fitted ones.")
     page.note(found, analysis.findings)
     page.note(proved, proofs.findings)
     page.section("The model", show(model), description.blocks)
@@ -157,7 +161,6 @@ def _add_fit(page: Draft, fitted: Fit | EpidynError) -> None:
         page.warnings += fitted.warnings
     else:
         page.warnings.append(Notice("section-missing", f"The fit: {fitted.message}"))
-    page.note(fitted, fit.findings)
     title = "The model and its data" if isinstance(fitted, Fit) and not fitted.estimates else "The fit to the data"
     page.section(title, fitted, fit.blocks)
 

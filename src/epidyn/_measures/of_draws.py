@@ -13,7 +13,7 @@ from epidyn._dynamics.notices import event_notices
 from epidyn._errors import InputError, listing
 from epidyn._measures.definitions import INFECTIONS, PERIODIC_R0, R0, RT, Measure, is_computed_rt, quantity
 from epidyn._measures.periodic import periodic_r0_of_draws
-from epidyn._measures.rt import RtOfDraws
+from epidyn._measures.rt import RtOfDraws, times_to_watch
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import symbol
 from epidyn._model.groups.outline import outline_of
@@ -62,7 +62,10 @@ class MeasureJob:
     @cached_property
     def _rt(self) -> RtOfDraws | None:
         kinds = {measure.kind for measure in self.measures if is_computed_rt(self.model, measure.of)}
-        return RtOfDraws(self.model, self.varied, self.until, self.rtol, kinds == {"final"}) if kinds else None
+        if not kinds:
+            return None
+        times = np.array([self.until]) if kinds == {"final"} else times_to_watch(self.model, self.until)
+        return RtOfDraws(self.model, self.varied, times, self.rtol)
 
     @cached_property
     def problem(self) -> Problem:

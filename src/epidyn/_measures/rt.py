@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -40,21 +40,25 @@ def with_rt(run: Simulation) -> Simulation:
 class RtOfDraws:
     """Rt is no expression that the solver could watch, so it is read at even times and on both sides of events."""
 
-    def __init__(self, model: Model, varied: tuple[str, ...], until: float, rtol: float, is_final: bool) -> None:
+    def __init__(self, model: Model, varied: tuple[str, ...], times: Array, rtol: float) -> None:
         self._rt = rt_function(model, frozenset(varied))
-        self._times = np.array([until]) if is_final else _times(model, until)
+        self._times = times
         outputs, self._names = held_outputs(model)
         self.problem = Problem(model, outputs, self._times, varied=varied, rtol=rtol, lanes=LANES if varied else 1)
 
     def measures(self, part: Mapping[str, Array]) -> dict[str, Array]:
         """Each kind of measure for each draw."""
-        count = len(next(iter(part.values()), [0]))
-        size = max(1, _VALUES_AT_ONCE // (len(self._times) * len(self._names)))
-        pieces = [self._series({n: c[k : k + size] for n, c in part.items()}) for k in range(0, count, size)]
-        series = np.concatenate(pieces)
+        series = self.series(part)
         peak, time = _peaks(self._times, series)
         total = np.trapezoid(series, self._times, axis=1)
         return {"final": series[:, -1], "peak": peak, "peak-time": time, "total": total}
+
+    def series(self, part: Mapping[str, Array]) -> Array:
+        """[draw][time]"""
+        count = len(next(iter(part.values()), [0]))
+        size = max(1, _VALUES_AT_ONCE // (len(self._times) * len(self._names)))
+        pieces = [self._series({n: c[k : k + size] for n, c in part.items()}) for k in range(0, count, size)]
+        return np.concatenate(pieces)
 
     def _series(self, part: Mapping[str, Array]) -> Array:
         outcome = self.problem.solve(part, len(next(iter(part.values()), [0])))
@@ -63,7 +67,11 @@ class RtOfDraws:
         return np.where((outcome.status == records.DONE)[:, None], series, np.nan)
 
 
-def _times(model: Model, until: float) -> Array:
+def rt_of_draws(model: Model, varied: tuple[str, ...], times: Array) -> Callable[[Mapping[str, Array]], Array]:
+    return RtOfDraws(model, varied, times, 1e-9).series
+
+
+def times_to_watch(model: Model, until: float) -> Array:
     even = np.linspace(0, until, _INTERVALS + 1)
     try:
         events = np.array([each.time for each in solve_run(model, at=[until], rtol=1e-8).events][: 10 * _INTERVALS])

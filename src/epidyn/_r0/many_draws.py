@@ -75,10 +75,10 @@ class NumericalR0:
         return _one_by_one(self._found.with_values, columns)
 
 
-def r0_function(model: Model, centre: Mapping[str, float]) -> R0Function | NumericalR0:
+def r0_function(model: Model, centre: Mapping[str, float], time: float = 0.0) -> R0Function | NumericalR0:
     """`centre` is a typical draw."""
-    found = _in_numbers(model.with_values(centre), 0.0) if is_for_numbers(model) else None
-    return NumericalR0(found) if found else R0Function(model, centre)
+    found = _in_numbers(model.with_values(centre), time) if is_for_numbers(model) else None
+    return NumericalR0(found) if found else R0Function(model, centre, time)
 
 
 def _one_by_one(r0: Callable[[Mapping[str, float]], float], columns: Mapping[str, Array]) -> Array:

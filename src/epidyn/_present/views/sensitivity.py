@@ -8,6 +8,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from epidyn._language.notation import notation_for
+from epidyn._measures.demography import demographic_names
 from epidyn._model.model import input_values
 from epidyn._present.document import Block, Equations, Figure, Math, Paragraph, Table, Text, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
@@ -53,11 +54,13 @@ def _ranked(found: Sensitivity) -> list[str]:
 def findings(found: Sensitivity) -> Iterator[Text]:
     values = input_values(found.model)
     moves = {name: goal / values[name] for name, goal in found.to_threshold.items() if goal}
+    moves = {name: move for name, move in moves.items() if name not in demographic_names(found.model)}
     if moves and found.value != 1:
         name = min(moves, key=lambda name: abs(math.log(moves[name])))
         change = f"{'cut' if moves[name] < 1 else 'rise'} of {abs(moves[name] - 1):.1%}"
         yield say(
-            f"By ratio, the smallest single change that brings {{}} to 1 is a {change} in {{}}.",
+            f"By ratio, the smallest single change that brings {{}} to 1 is a {change} in {{}}. Births, deaths "
+            "and the size of the population are left aside.",
             R0,
             Typesetter(found.model)(name),
         )
