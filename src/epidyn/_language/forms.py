@@ -12,7 +12,7 @@ from epidyn._model.lookalikes import CAPUTO_HINT
 
 HEADERS = (
     "title", "source", "until", "start", "unit", "data", "observe", "free", "infected", "order", "claim", "format",
-    "region", "control", "minimize", "minimize at end", "subject to", "subject to at end", "cost", "period",
+    "region", "control", "minimize", "minimize at end", "subject to", "subject to at end", "cost", "period", "origin",
 )  # fmt: skip
 
 _OF_T = r"(?:\(\s*t\s*\)\s*)?"
@@ -35,6 +35,7 @@ _FORMS = [
         ("assignment", rf"{_NAME}{_OF_T}="),
         ("history", rf"history\s+{_NAME}{_OF_T}="),
         ("count", rf"count\s+{_NAME}="),
+        ("prior", r"prior\s+(?P<name>[^~=:]*[^~=:\s])\s*~"),
         ("group", rf"group\s+{_PLAIN_NAME}="),
         ("function", rf"{_PLAIN_NAME}\(\s*(?P<arguments>{NAME}(?:\s*,\s*{NAME})*)\s*\)\s*="),
         ("event", r"(?P<word>at)\b\s*(?P<name>(?:t\s*=\s*)?(?P<time>[^:]+)):"),
@@ -105,6 +106,8 @@ def _mend(text: str) -> str:
         return CAPUTO_HINT
     if word := re.match(r"(control|minimi[sz]e|subject to)\b", text.lower()):
         return f"Put a colon after '{word[1]}', as in 'control: u', 'minimize: I + u^2' and 'subject to: I <= 50'."
+    if re.match(r"priors?\b", text) or "~" in text:
+        return "A prior is written as in: prior beta ~ normal(2, 1)"
     if re.match(r"groups?\b", text):
         return "Write it as in: group age = child, adult, senior"
     if re.match(rf"{NAME}\s*(\(\s*0\s*\)|'|\[[^]]*\])\s*\[", text):

@@ -22,6 +22,7 @@ from epidyn._language.groups.declarations import read_groups
 from epidyn._language.groups.statements import GroupingReader
 from epidyn._language.lines import Statement, plain, statements
 from epidyn._language.meaning import RESERVED, Library, StatementTranslator, Translator
+from epidyn._language.priors import read_priors
 from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._language.tables import Calendar, TableReader
@@ -135,6 +136,8 @@ class _Reader:
         self._fragments: dict[Form, Fragment] = {}
         self._first: dict[tuple[str, str], Form] = {}
         forms = with_dots_as_derivatives(list(map(classify, lines)))
+        self._priors = [form for form in forms if form.kind == "prior"]
+        forms = [form for form in forms if form.kind != "prior"]
         self._kinds = read_groups(forms)
         for form in [form for form in forms if form.kind == "initial" and not self._kinds.groups][MOST_COMPARTMENTS:]:
             message = f"The model has more than the limit of {MOST_COMPARTMENTS:,} compartments."
@@ -332,6 +335,12 @@ class _Reader:
             for form in self._forms[key]:
                 text = form.statement.text[form.body :]
                 found[key] = text.strip('"“”') if key == "data" else text
+        for form in self._forms["origin"]:
+            if not (origin := self._header_value(form)).is_Rational:
+                raise InputError(
+                    "The origin must be a number.", "Write it as in 'origin: 44'.", form.statement.place(form.body)
+                )
+            found["origin"] = float(origin)
         for form in self._forms["until"]:
             found["until"] = self._header_value(form)
             if not (found["until"].is_number and found["until"] > 0):
@@ -377,6 +386,7 @@ class _Reader:
         return replace(
             model,
             region=tuple(region),
+            priors=tuple(read_priors(self._priors, model, self._kinds)),
             period=next((self._period(form, model) for form in self._forms["period"]), None),
             aims=aims.AimsReader(model, self._kinds, self._calendar, self._library).aims(self._forms),
             infected=names("infected", "infected: E, I", lambda each: each.names, "a compartment") or None,

@@ -47,7 +47,8 @@ def _with_changes(original: str, model: Model) -> str:
         else:
             _join_continuation(lines, place.line - 1)
             lines[place.line - 1 : place.line] = [lines[place.line - 1]] * value.keeps + value.lines
-    for key, written in (("order", model.order and text(model.order)), ("start", model.start), ("data", model.data)):
+    headers = {"order": model.order and text(model.order), "start": model.start, "data": model.data}
+    for key, written in (headers | {"origin": model.origin}).items():
         if getattr(model, key) != getattr(before, key):
             _replace_header(lines, key, str(written) if written else None)
     return "\n".join(lines).rstrip("\n") + "\n"
@@ -92,14 +93,13 @@ def _replace_header(lines: list[str], key: str, value: str | None) -> None:
         lines.append(f"{key}: {value}")
 
 
-def save_model(model: Model, path: Path, inputs: Iterable[Path | None] = (), remark: str = "") -> None:
+def save_model(model: Model, path: Path, inputs: Iterable[Path | None] = ()) -> None:
     """Write a model so that it still finds its data and tables. What ships with epidyn is copied beside it."""
     refuse_inputs([path], [*files_of(model), *inputs])
     source = data_path(model)
     if source and source.is_file() and not os.path.isabs(model.data or ""):
         model = replace(model, data=_data_seen_from(path, source))
-    text = _with_tables_seen_from(path, model, source_text(model))
-    write_whole(path, f"{text}# {remark}\n" if remark and remark not in text else text)
+    write_whole(path, _with_tables_seen_from(path, model, source_text(model)))
 
 
 def _with_tables_seen_from(path: Path, model: Model, text: str) -> str:

@@ -23,6 +23,7 @@ def write(model: Model, folder: Path | None = None) -> str:
         _headers(model, text),
         *body,
         _uses(model, text),
+        [f"prior {p.name} ~ {p.distribution}({', '.join(map(text, p.arguments))})" for p in model.priors],
         _aims(model.aims or Aims(), text),
         _claims(model, text),
     ]
@@ -153,6 +154,7 @@ def _uses(model: Model, text: Notation) -> list[str]:
         "infected": ", ".join(model.infected or ()),
         "region": region_text(model, text),
         "data": model.data,
+        "origin": None if model.origin is None else repr(model.origin),
         "observe": ", ".join(f'{entry.name} = "{entry.column}"' for entry in model.observations),
         "free": ", ".join(model.free),
     }

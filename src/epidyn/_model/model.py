@@ -21,6 +21,7 @@ from epidyn._model.groups import names as members
 from epidyn._model.groups.checks import check_numbers, initial_values
 from epidyn._model.groups.numbers import Data
 from epidyn._model.groups.written import parts_of, refuse_large
+from epidyn._model.priors import Prior
 from epidyn._model.statements import Claim, Condition, Declarations, Observation, grouping_of
 from epidyn._model.tables import Rows, Table
 from epidyn._model.validity import check_values, placed_expressions
@@ -62,6 +63,9 @@ class Model(Declarations):
     table_notices: tuple[Notice, ...] = field(default=(), compare=False)
     aims: Aims | None = None
     period: Expr | None = None
+    priors: tuple[Prior, ...] = ()
+    origin: float | None = None
+    """The number in the data's column of times at which t = 0."""
 
     @cached_property
     def equations(self) -> Equations:
