@@ -1,0 +1,1 @@
+"""The posterior of a fit, by Markov chains that start from its optima."""
