@@ -10,7 +10,9 @@ from ._commands.show import show
 from ._control.control import OptimalControl, control
 from ._data.series import Data, data
 from ._errors import ComputationError, EpidynError, InputError
-from ._fitting.fit import Fit, fit
+from ._fitting.fit import fit
+from ._fitting.result import Fit
+from ._fitting.structure.identify import Identifiability, identify
 from ._language.reader import parse
 from ._measures.simulate import simulate
 from ._model.model import Model
@@ -33,6 +35,7 @@ __all__ = [
     "Ensemble",
     "EpidynError",
     "Fit",
+    "Identifiability",
     "InputError",
     "Model",
     "OptimalControl",
@@ -51,6 +54,7 @@ __all__ = [
     "convert",
     "data",
     "fit",
+    "identify",
     "load",
     "models",
     "parse",

@@ -21,7 +21,7 @@ from epidyn._present.document import Block, Document, Heading, Items, Listing, P
 from epidyn._present.figures.printer import Printer
 from epidyn._results import Notice, Result, View
 
-_ONLY_FOR_FITTING = ("free", "profile", "forecast", "holdout", "starts")
+_ONLY_FOR_FITTING = ("free", "profile", "forecast", "holdout", "starts", "bayes", "draws", "r0_at")
 _NOT_OF_THE_RESULT = ("threads", "scheduler")
 _FLAGS = {"columns": "column", "first": "from", "last": "to"}
 
@@ -137,16 +137,22 @@ def _fitted(model: Model, data: Any, saving: bool, seed: int, options: Mapping[s
     if asked or model.free:
         return fit(model, data, seed=seed, **options)
     return against_data(
-        model, data, **{k: v for k, v in options.items() if k not in (*_ONLY_FOR_FITTING, *_NOT_OF_THE_RESULT)}
+        model,
+        data,
+        **{k: v for k, v in options.items() if k not in (*_ONLY_FOR_FITTING, *_NOT_OF_THE_RESULT, "errors")},
     )
 
 
 def _flags(options: Mapping[str, Any]) -> Iterator[str]:
     for key, value in options.items():
-        is_default = value is None or value is False or (key, value) in (("noise", "normal"), ("forecast", 0))
+        is_default = (
+            value is None
+            or value is False
+            or (key, value) in (("noise", "normal"), ("forecast", 0), ("errors", "independent"))
+        )
         if is_default or key in _NOT_OF_THE_RESULT:
             continue
-        flag = f"--{_FLAGS.get(key, key)}"
+        flag = f"--{_FLAGS.get(key, key.replace('_', '-'))}"
         if value is True:
             yield flag
         else:

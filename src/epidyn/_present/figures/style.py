@@ -154,14 +154,29 @@ def along_time(axes: Any, model: Model, times: Any, ticks: int = 6) -> Any:
     return found
 
 
+class _AtLeastTwoDates(dates.AutoDateLocator):
+    """Between weeks and months Matplotlib may find room for only one."""
+
+    def __call__(self) -> Any:
+        low, high = sorted(self.axis.get_view_interval())
+        found = np.asarray(super().__call__())
+        if np.count_nonzero((low <= found) & (found <= high)) >= 2 or high - low < 3:
+            return found
+        return np.arange(np.ceil(low + (high - low) / 10), high, np.ceil((high - low) / 3))
+
+
 def date_axis(axes: Any, ticks: int = 6) -> None:
-    locator = dates.AutoDateLocator(minticks=2, maxticks=ticks)
-    axes.xaxis.set_major_locator(locator)
-    formats = ["%Y", "%b\n%Y", "%d %b\n%Y", "%d %b\n%H:%M", "%H:%M", "%M:%S"]
-    axes.xaxis.set_major_formatter(
-        dates.ConciseDateFormatter(locator, formats=formats, zero_formats=formats, show_offset=False)
-    )
-    axes.set_xlabel("date")
+    axes.xaxis.set_major_locator(_AtLeastTwoDates(minticks=2, maxticks=ticks))
+
+    def written(place: float, _: Any) -> str:
+        """Each tick stands alone, to the finest part in which any of them differs from the start of a year."""
+        shown = [dates.num2date(each) for each in axes.xaxis.get_majorticklocs()]
+        if any(each.hour or each.minute for each in shown):
+            return str(dates.num2date(place).strftime("%d %b\n%H:%M"))
+        form = "%d %b\n%Y" if any(e.day > 1 for e in shown) else "%b\n%Y" if any(e.month > 1 for e in shown) else "%Y"
+        return str(dates.num2date(place).strftime(form))
+
+    axes.xaxis.set_major_formatter(ticker.FuncFormatter(written))
 
 
 def image(figure: Figure, kind: str, dots: int = 200) -> bytes:

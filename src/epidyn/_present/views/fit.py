@@ -6,15 +6,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from epidyn._model.calendar import dates_of
+from epidyn._model.groups.outline import outline_of
 from epidyn._present.document import Block, Figure, Paragraph, Table, Text, joined, number, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula
+from epidyn._present.views import posterior
 
 if TYPE_CHECKING:
     from epidyn._fitting.estimates import Estimate
-    from epidyn._fitting.fit import Fit
+    from epidyn._fitting.result import Fit
 
-_NOISES = {"normal": "normal", "poisson": "Poisson", "negbin": "negative-binomial"}
+_NOISES = {"normal": "normal", "poisson": "Poisson", "negbin": "negative-binomial", "lognormal": "lognormal"}
 _MOST_FORECAST_ROWS = 14
 
 
@@ -26,6 +30,9 @@ def as_json(fit: Fit) -> dict[str, Any]:
         "estimates": {name: asdict(estimate) for name, estimate in fit.estimates.items()},
         "r0": asdict(fit.r0) if fit.r0 else {"value": None, "interval": None},
         **{key: getattr(fit, key) for key in ("rmse", "given_rmse", "r_squared", "log_likelihood", "aic", "noise")},
+        "errors": fit.errors,
+        "rt": dated(fit.rt) if fit.rt else None,
+        "posterior": {name: vars(each) for name, each in fit.posterior.items()} or None,
         "start": fit.model.start and fit.model.start.isoformat(),
         "series": {name: dated(each) for name, each in fit.series.items()},
         "profiles": {name: asdict(each) for name, each in fit.profiles.items()},
@@ -54,23 +61,60 @@ def findings(fit: Fit) -> Iterator[Text]:
     if not fit.estimates:
         yield say("At its given values the model misses the data by an RMSE of {}.", _rmse(fit.rmse))
         return
-    r0 = (
-        say(" The fitted {} is {}, with a 95% interval of {}.", R0, figure(fit.r0.value, 3), _interval(fit.r0, 3))
-        if fit.r0
-        else ()
-    )
+    yield from _reproduction(fit)
     yield say(
-        "The given values miss the data by an RMSE of {}, and the fitted ones by {}.{}",
+        "The given values miss the data by an RMSE of {}, and the fitted ones by {}.",
         _rmse(fit.given_rmse),
         _rmse(fit.rmse),
-        r0,
     )
+    yield from (notice.message for notice in fit.warnings if notice.code == "not-mixed")
     if loose := [Typesetter(fit.model)(name) for name, estimate in fit.estimates.items() if not estimate.identifiable]:
         yield say("The data do not settle {}.", joined(loose))
 
 
+def _when(fit: Fit, time: float) -> Text:
+    dates = dates_of(fit.model, [time]) if fit.data.time.dtype.kind == "M" else None
+    return f"on {dates[0]}" if dates else say("at {}", formula("t = {}", figure(time, 5)))
+
+
+def _reproduction(fit: Fit) -> Iterator[Text]:
+    """Rt comes first, since it is what made the cases rise and fall."""
+    if (rt := fit.rt) and len(known := np.flatnonzero(np.isfinite(rt.value) & (rt.time >= fit._first_case))):
+        first, top = known[0], known[rt.value[known].argmax()]
+        opening = say(
+            "The fitted reproduction number is {} {}, as the run begins (95% interval {})",
+            figure(rt.value[first], 3),
+            _when(fit, rt.time[first]),
+            _span(rt.low[first], rt.high[first], 3),
+        )
+        rises = say(", and reaches {} {}", figure(rt.value[top], 3), _when(fit, rt.time[top]))
+        below = known[(known > top) & (rt.value[known] < 1)] if rt.value[top] > 1 else []
+        falls = say(" It is below 1 {}.", _when(fit, rt.time[below[0]])) if len(below) else ()
+        yield say("{}{}.{}", opening, rises if rt.value[top] > 1.05 * rt.value[first] else (), falls)
+    if r0 := fit.r0:
+        rates = say(", with the rates {}", _when(fit, r0.time)) if outline_of(fit.model).equations.is_timed else ()
+        is_apart = rt is not None and (r0.value - 1) * (np.nanmax(rt.value) - 1) < 0
+        caution = " That state is not the one in which these data arose." * bool(is_apart)
+        yield say(
+            f"At the disease-free state{{}}, the fitted {{}} is {{}} (95% interval {{}}).{caution}",
+            rates,
+            R0,
+            figure(r0.value, 3),
+            _interval(r0, 3),
+        )
+
+
 def _interval(estimate: Estimate, digits: int = 4) -> Text:
-    low, high = estimate.interval
+    if not any(estimate.open):
+        return _span(*estimate.interval, digits)
+    ends = (
+        "open" if is_open else figure(end, digits)
+        for end, is_open in zip(estimate.interval, estimate.open, strict=True)
+    )
+    return say("[{}, {}]", *ends)
+
+
+def _span(low: float, high: float, digits: int) -> Text:
     # Enough digits to tell the two ends apart.
     digits = next((d for d in range(digits, 10) if number(low, d - 1) != number(high, d - 1)), 10)
     return formula("[{}, {}]", figure(low, digits), figure(high, digits))
@@ -86,13 +130,17 @@ def blocks(fit: Fit) -> Iterator[Block]:
         yield Figure("data", "The model at its given values, and the data.", fit.plot)
         return
     origin = f", with t = 0 on {fit.model.start}" if fit.data.time.dtype.kind == "M" else ""
+    carried = " that carries over from row to row" * (fit.errors == "ar1")
     if fit._at_period_ends:
         origin += f" and each row at the end of its {fit.data._period}"
     yield Paragraph(
-        say(f"The fit matches {{}}{origin}, by maximum likelihood under {_NOISES[fit.noise]} noise.", pairs)
+        say(f"The fit matches {{}}{origin}, by maximum likelihood under {_NOISES[fit.noise]} noise{carried}.", pairs)
     )
     yield _estimates(fit, math)
     yield _goodness(fit, math)
+    if sentences := list(_reproduction(fit)):
+        yield Paragraph(joined(sentences, " "))
+    yield from posterior.blocks(fit)
     yield from _figures(fit)
     yield from _ahead(fit, math)
 
@@ -105,7 +153,8 @@ def _estimates(fit: Fit, math: Typesetter) -> Table:
     ]
     rows.append(["RMSE", _rmse(fit.given_rmse), _rmse(fit.rmse), "", ""])
     return Table(
-        "Given and fitted values, with intervals from the profile likelihood.",
+        "Given and fitted values, with intervals from the profile likelihood."
+        + " On an open side the data set no bound." * any(any(e.open) for e in fit.estimates.values()),
         ["", "given", "fitted", "95% interval", "identifiable"],
         rows,
         "lrrll",
@@ -114,8 +163,11 @@ def _estimates(fit: Fit, math: Typesetter) -> Table:
 
 def _goodness(fit: Fit, math: Typesetter) -> Paragraph:
     spreads = [say("{} for {}", figure(each.spread, 4), math(name)) for name, each in fit.series.items() if each.spread]
-    kind = "standard deviation" if fit.noise == "normal" else "size"
+    kind = {"normal": "standard deviation", "lognormal": "standard deviation, in its logarithm,"}.get(fit.noise, "size")
     noise = say(f" The noise has a {kind} of {{}}.", joined(spreads)) if spreads else ()
+    if fit.errors == "ar1":
+        each_series = (say("{} for {}", figure(each.correlation, 2), math(name)) for name, each in fit.series.items())
+        noise = say("{} Neighbouring errors have a correlation of {}.", noise, joined(each_series))
     numbers = figure(fit.log_likelihood), figure(fit.aic), figure(fit.r_squared, 4)
     return Paragraph(say("The log-likelihood is {}, the AIC {}, and R² {}.{}", *numbers, noise))
 
@@ -127,6 +179,8 @@ def _figures(fit: Fit) -> Iterator[Figure]:
         f"The data, with the model at its fitted and its given values, and the residuals.{band}",
         lambda: fit.plot("curves"),
     )
+    if fit.rt:
+        yield Figure("fitted-rt", "The fitted reproduction number, with its 95% band.", lambda: fit.plot("rt"))
     if fit.profiles:
         yield Figure(
             "profiles",
