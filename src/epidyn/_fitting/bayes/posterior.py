@@ -24,7 +24,7 @@ from epidyn._solve.workers import Workers
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _FEWEST_EFFECTIVE = 400
-_WORK = 1.5e7
+_WORK = 5e7
 _MOST_R0_IF_SLOW = 8
 """Steps of all walkers."""
 
@@ -73,7 +73,7 @@ class Posterior:
 
     def _most_steps(self, walkers: int) -> int:
         each = len(self._likelihood.data) + 10 * len(self._likelihood.model.names)
-        return 400 if self._likelihood.is_costly else max(2500, int(_WORK / walkers / each))
+        return 400 if self._likelihood.is_costly else int(np.clip(_WORK / walkers / each, 2500, 8000))
 
     def _r0(self, values: Array, steps: Array, time: float) -> dict[str, Array]:
         """At every step if it has a formula, and else at those of the draws."""
@@ -85,7 +85,7 @@ class Posterior:
             chosen = values if r0.is_fast else values[steps[:_MOST_R0_IF_SLOW]]
             found = r0(dict(zip(names, chosen.reshape(-1, values.shape[2]).T, strict=False))).reshape(chosen.shape[:2])
             if np.isfinite(found).all():
-                return {"R0 (computed)" if "R0" in names else "R0": found}
+                return {"computed-R0" if "R0" in names else "R0": found}
         return {}
 
     def _some(self, count: int) -> Array:
