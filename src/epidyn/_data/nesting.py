@@ -34,7 +34,7 @@ def without_nested_totals(reader: CellReader, rows: Rows) -> Rows:
     if not any(0 < each.sum() < len(each) for each in is_open.values()):
         return rows
     table = pandas.DataFrame({k: pandas.factorize(cells[k][rows.lines])[0] for k in columns})
-    table["time"], table["size"] = rows.time, np.nansum(np.abs(list(rows.values.values())), axis=0)
+    table["time"], table["size"] = rows.time, _sizes(list(rows.values.values()))
     patterns = sum(is_open[k].astype(int) << bit for bit, k in enumerate(columns))
     kept = np.ones(len(table), bool)
     for pattern in sorted(np.unique(patterns).tolist(), key=int.bit_count):
@@ -51,6 +51,12 @@ def without_nested_totals(reader: CellReader, rows: Rows) -> Rows:
         lines = listing((str(line + 1) for line in np.unique(rows.lines[~kept])), 4)
         reader.notices.append(Notice("rows-left-out", f"The totals of other rows were left out: row {lines}."))
     return rows.only(kept)
+
+
+def _sizes(columns: list[Any]) -> Any:
+    """Of the counts, where there are any. A rate beside them does not add up."""
+    counts = [each for each in columns if not (np.nan_to_num(each) % 1).any()]
+    return np.nansum(np.abs(counts or columns), axis=0)
 
 
 def _shares(wholes: pandas.DataFrame, parts: pandas.DataFrame, shared: list[int]) -> Any:
