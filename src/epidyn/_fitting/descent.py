@@ -26,8 +26,9 @@ class Descent:
     likelihood: Likelihood
     rtol: float = ROUGH
     tolerance: float = 1e-3
-    """It stops once the cost falls by less than this twice running."""
+    """It stops once the cost has fallen by less than this for `patience` steps running."""
     iterations: int = 120
+    patience: int = 2
     is_careful: bool = False
     """Along a ridge the slope is a small difference of large ones. It needs finer slopes, and little damping."""
 
@@ -56,7 +57,7 @@ class Descent:
             damping[active] = np.maximum(damping[active] * np.where(moved, _DAMPINGS[best] / 2, 1e3), 1e-14)
             # A step that fails may only have been too long, so it counts for half.
             idle[active] = np.where(gains > self.tolerance, 0, idle[active] + 1 + moved)
-            active = active[(idle[active] < 4) & (damping[active] < _MOST_DAMPING)]
+            active = active[(idle[active] < 2 * self.patience) & (damping[active] < _MOST_DAMPING)]
         return units, costs
 
     def _tried(
@@ -137,7 +138,7 @@ class Descent:
         return slopes
 
     def careful(self) -> Descent:
-        return replace(self, rtol=FINE / 10, is_careful=True)
+        return replace(self, rtol=FINE / 10, patience=2, is_careful=True)
 
     def cancel(self) -> None:
         self.likelihood.cancel()

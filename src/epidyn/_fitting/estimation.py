@@ -137,7 +137,7 @@ def _profiling(
 ) -> Profiling:
     # Where the scatter is tiny, the solver's own error would pass for a rise in cost.
     rough = likelihood.terms(likelihood.means(likelihood.scales.values(units[None]), ROUGH)).cost[0]
-    descent = Descent(likelihood, iterations=40, tolerance=3e-3)
+    descent = Descent(likelihood, iterations=40, tolerance=3e-3, patience=1)
     return Profiling(descent if abs(rough - cost) < 1e-3 else replace(descent, rtol=FINE), cost, limit, stride, ends)
 
 

@@ -164,7 +164,7 @@ class Profiling:
                 others = points[np.argsort(-walk.distance(points), kind="stable")][:: 1 + len(points) // _OTHER_STARTS]
                 trials += [(walk, _moved_to(start, walk, last)) for start in (last, walk.points[-2], *others)]
                 trials += [(walk, start) for start in _from_outer_neighbours(walk)]
-        self._refit(replace(self.descent, iterations=20), trials)
+        self._refit(replace(self.descent, iterations=20, patience=2), trials)
 
     def _advance(self, walk: Walk, point: Array, rise: float) -> None:
         jump = np.sqrt(2 * max(rise, 0)) - np.sqrt(2 * max(walk.rises[-1], 0))
