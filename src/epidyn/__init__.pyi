@@ -1,6 +1,7 @@
 from ._analysis.analyze import Analysis, analyze
 from ._analysis.portrait import Portrait, portrait
-from ._bifurcation.bifurcation import Bifurcation, bifurcation
+from ._bifurcation.bifurcation import bifurcation
+from ._bifurcation.result import Bifurcation
 from ._catalog import load, models
 from ._claims.check import Checks, check
 from ._commands.convert import Conversion, convert

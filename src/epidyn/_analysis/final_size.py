@@ -65,20 +65,20 @@ def is_closed(infection: Infection) -> bool:
     transfers, model = infection.field.transfers, infection.field.model
     if infection.obstacle or order_value(model) < 1 or not infection.new:
         return False
-    if any(gain.donor is None for gain in infection.new if gain.remainder is None) and not infection.donors:
-        return False
-    moves = networkx.DiGraph((each.source or "", each.target) for each in transfers if each.target)
-    moves.add_nodes_from(infection.field.names)
-    stock = set(infection.donors).union(*(networkx.ancestors(moves, name) for name in infection.donors))
-    if "" in stock or not stock.isdisjoint(infection.infected):
-        return False
-    if any(name in stock for event in model.recurring for name, _ in event.assignments) and not _only_drain(infection):
-        return False
     if not infection.donors:
         # The susceptible are a remainder, to which whoever leaves the named compartments returns.
-        return all(each.target for each in transfers)
-    emptied = infection.field.emptier(infection.infected)
-    return not any(each.source in stock and not each.target and emptied(each.rate) != 0 for each in transfers)
+        return all(gain.draws_on_a_class for gain in infection.new) and all(each.target for each in transfers)
+    stock, emptied = _upstream(infection), infection.field.emptier(infection.infected)
+    is_refilled = "" in stock or not stock.isdisjoint(infection.infected) or not _only_drain(infection)
+    return not (is_refilled or any(e.source in stock and not e.target and emptied(e.rate) != 0 for e in transfers))
+
+
+def _upstream(infection: Infection) -> set[str]:
+    """The susceptible, and all that they come from. The outside is the empty name."""
+    moves = networkx.DiGraph()
+    moves.add_nodes_from(infection.field.names)
+    moves.add_edges_from((each.source or "", each.target) for each in infection.field.transfers if each.target)
+    return set(infection.donors).union(*(networkx.ancestors(moves, name) for name in infection.donors))
 
 
 def _only_drain(infection: Infection) -> bool:

@@ -47,19 +47,29 @@ def _parsed(origin: str, text: str) -> Any:
 
 
 def _tables(node: Any, name: str, depth: int) -> Iterator[tuple[str, list[list[Any]]]]:
-    if isinstance(node, dict) and len(node) > 1 and all(map(readings, node)):
-        node = [{"date": key, **(each if isinstance(each, dict) else {"value": each})} for key, each in node.items()]
-    if isinstance(node, list) and node and all(isinstance(each, dict) for each in node):
-        records = [{key: cell for key, cell in _flat(each) if not isinstance(cell, list)} for each in node]
-        keys = list(dict.fromkeys(key for record in records for key in record))
-        yield name, [_shortened(keys), *([record.get(key) for key in keys] for record in records)]
-    elif isinstance(node, list) and node and all(map(_is_plain_list, node)):
-        yield name, node
+    if rows := _as_rows(node):
+        yield name, rows
     elif isinstance(node, dict) and depth < _DEEPEST:
         if columns := _columns(node):
             yield name, [_shortened(list(columns)), *map(list, zip(*columns.values(), strict=True))]
         else:
             yield from (table for key, each in node.items() for table in _tables(each, key, depth + 1))
+
+
+def _as_rows(node: Any) -> list[list[Any]]:
+    if isinstance(node, dict) and len(node) > 1 and all(map(readings, node)):
+        node = [{"date": key, **(each if isinstance(each, dict) else {"value": each})} for key, each in node.items()]
+    if not (isinstance(node, list) and node):
+        return []
+    if all(isinstance(each, dict) for each in node):
+        return _of_records(node)
+    return node if all(map(_is_plain_list, node)) else []
+
+
+def _of_records(nodes: list[dict[str, Any]]) -> list[list[Any]]:
+    records = [{key: cell for key, cell in _flat(each) if not isinstance(cell, list)} for each in nodes]
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    return [_shortened(keys), *([record.get(key) for key in keys] for record in records)]
 
 
 def _is_plain_list(node: Any) -> bool:

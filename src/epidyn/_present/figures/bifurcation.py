@@ -23,7 +23,7 @@ from epidyn._present.figures.style import (
 )
 
 if TYPE_CHECKING:
-    from epidyn._bifurcation.bifurcation import Bifurcation
+    from epidyn._bifurcation.result import Bifurcation
     from epidyn._bifurcation.special_points import Branch
     from epidyn._cycles.results import Cycle
 

@@ -14,7 +14,7 @@ from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
 from epidyn._present.views import chart, cycles
 
 if TYPE_CHECKING:
-    from epidyn._bifurcation.bifurcation import Bifurcation
+    from epidyn._bifurcation.result import Bifurcation
     from epidyn._bifurcation.special_points import SpecialPoint
 
 _MEANINGS = {

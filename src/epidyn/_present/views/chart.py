@@ -10,8 +10,8 @@ from epidyn._present.document import Block, Figure, Paragraph, Table, Text, join
 from epidyn._present.typesetting import Typesetter, figure
 
 if TYPE_CHECKING:
-    from epidyn._bifurcation.bifurcation import Bifurcation
     from epidyn._bifurcation.chart.search import Chart, Curve
+    from epidyn._bifurcation.result import Bifurcation
 
 _MOST_ROWS = 20
 

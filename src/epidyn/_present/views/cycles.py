@@ -12,7 +12,7 @@ from epidyn._present.document import Block, Math, Paragraph, Table, Text, joined
 from epidyn._present.typesetting import Typesetter, figure, formula
 
 if TYPE_CHECKING:
-    from epidyn._bifurcation.bifurcation import Bifurcation
+    from epidyn._bifurcation.result import Bifurcation
     from epidyn._cycles.results import Cycle, CycleBranch
 
 _MOST_SHOWN = 6
