@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -92,6 +92,10 @@ def _reproduction(fit: Fit) -> Iterator[Text]:
         falls = say(" It is below 1 {}.", _when(fit, rt.time[below[0]])) if len(below) else ()
         yield say("{}{}.{}", opening, rises if rt.value[top] > 1.05 * rt.value[first] else (), falls)
     if r0 := fit.r0:
+        if drawn := fit.posterior.get("R0"):
+            r0 = replace(
+                r0, value=drawn.quantiles["0.5"], interval=(drawn.quantiles["0.025"], drawn.quantiles["0.975"])
+            )
         rates = say(", with the rates {}", _when(fit, r0.time)) if outline_of(fit.model).equations.is_timed else ()
         is_apart = rt is not None and (r0.value - 1) * (np.nanmax(rt.value) - 1) < 0
         caution = " That state is not the one in which these data arose." * bool(is_apart)
