@@ -17,7 +17,7 @@ from epidyn._fitting import estimation
 from epidyn._fitting.descent import Descent
 from epidyn._fitting.likelihood import FINE
 
-FITS = 500
+FITS, FITS_WITH_OTHER_ERRORS = 500, 300
 INDIA = Path(__file__).resolve().parents[2] / "shared/data/surveillance/india_states_tn_kerala_india.csv"
 SEIRD = """
 start: 2020-03-20
@@ -127,7 +127,7 @@ def coverage_with_other_errors():
     print(f"\n| noise, correlation | {' | '.join(truth)} |\n|{'---|' * 5}")
     for (noise, correlation), draw in kinds.items():
         inside, kind = [], "ar1" if correlation else "independent"
-        for _ in range(FITS):
+        for _ in range(FITS_WITH_OTHER_ERRORS):
             table = pandas.DataFrame({"t": times, "cases": draw(errors(correlation))})
             fit = epidyn.fit(WAVE, table, free=list(truth)[:3], noise=noise, errors=kind, starts=8, threads=1)
             found = {**fit.estimates, "R0": fit.r0}
