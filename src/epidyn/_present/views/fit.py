@@ -81,8 +81,9 @@ def _reproduction(fit: Fit) -> Iterator[Text]:
     """Rt comes first, since it is what made the cases rise and fall."""
     if (rt := fit.rt) and len(known := np.flatnonzero(np.isfinite(rt.value) & (rt.time >= fit._first_case))):
         first, top = known[0], known[rt.value[known].argmax()]
+        start = "at the first case" if fit._first_case else "as the run begins"
         opening = say(
-            "The fitted reproduction number is {} {}, as the run begins (95% interval {})",
+            f"The fitted reproduction number is {{}} {{}}, {start} (95% interval {{}})",
             figure(rt.value[first], 3),
             _when(fit, rt.time[first]),
             _span(rt.low[first], rt.high[first], 3),
