@@ -64,6 +64,15 @@ def reproduce():
     assert len(list(Path("papers").glob("*/figure-01.png"))) == 5
 
 
+def posterior():
+    """Poisson counts under a gamma prior have a gamma posterior, here with a mean of 12/5."""
+    Path("counts.csv").write_text("t,n\n1,3\n2,0\n3,5\n4,2\n")
+    model = epidyn.parse("r = 3\nX(0) = 0\nX' = r\ncount n = r\nprior r ~ gamma(2, 1)")
+    found = epidyn.fit(model, "counts.csv", noise="poisson", bayes=True).posterior["r"]
+    assert abs(found.mean - 2.4) < 0.05
+    assert found.rhat < 1.01
+
+
 def workbook():
     rows = "".join(f'<row><c t="n"><v>{day}</v></c><c t="n"><v>{10 + day**2}</v></c></row>' for day in range(9))
     header = "".join(f'<c t="inlineStr"><is><t>{name}</t></is></c>' for name in ("day", "cases"))
@@ -99,7 +108,7 @@ def certificate():
     assert epidyn.prove(epidyn.load("seiqrv")).endemic_global.verdict == "proved"
 
 
-PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, workbook, report)
+PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, posterior, workbook, report)
 CHECKS = {
     "newest": (*PLAIN, reproduce),
     "oldest": (*PLAIN, certificate),
