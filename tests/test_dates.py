@@ -79,7 +79,7 @@ def test_a_monthly_count_covers_its_own_month(form):
     assert fit.forecast["cases"].value == pytest.approx([310, 310, 300])
 
 
-def test_a_shift_of_numeric_times_is_noted_in_the_saved_file():
+def test_a_shift_of_numeric_times_is_a_line_of_the_saved_file():
     rows = pandas.DataFrame({"t": [0, 1, 2, 3], "cases": [5, 6, 4, 5]})
     epidyn.fit(model(COUNTING), rows, start=-1).save("fitted.epi")
-    assert "--start -1" in Path("fitted.epi").read_text()
+    assert "origin: -1" in Path("fitted.epi").read_text()
