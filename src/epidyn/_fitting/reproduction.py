@@ -19,7 +19,7 @@ from epidyn._measures.rt import rt_of_draws
 from epidyn._model.evaluation import Array
 from epidyn._model.groups.outline import outline_of
 from epidyn._model.model import Model
-from epidyn._r0.many_draws import R0Function, r0_at, r0_function
+from epidyn._r0.many_draws import r0_at, r0_function
 from epidyn._results import Notice, frozen
 from epidyn._solve.simulation import solve_run
 
@@ -69,7 +69,7 @@ def r0_estimate(
     value, low, high = _with_interval(r0, likelihood, optimum, 10**6 if r0.is_fast else 100).tolist()
     if math.isnan(value):
         return None
-    before = r0.at_one(given) if isinstance(r0, R0Function) else r0_at(model, given, time)
+    before = r0_at(model, given, time)
     settled = ratio(low, high) < (OPEN_RATIO if all(each.identifiable for each in estimates.values()) else 1.5)
     return R0Estimate(value, (low, high), settled, None if math.isnan(before) else before, time=time)
 

@@ -108,18 +108,7 @@ class R0Function:
             [] if self.number.F is None or self.number.V is None else [*self.number.F, *self.number.V]
         )
         symbolic = bool(entries) and not any(entry.is_Float for entry in entries)
-        self.has_one_form = (
-            not self.field.has_branches
-            and (main is not None and len(main.found.solutions) == 1)
-            and all(each.is_rational_function() for each in self._state.values())
-        )
-        """Whether no min, root or other equilibrium could take over at other values."""
         self.is_fast = symbolic and names_in(*entries).intersection(model.names) <= self._state.keys()
-
-    def at_one(self, values: Mapping[str, float]) -> float:
-        if self.is_fast and self.has_one_form:
-            return float(self._from_formulas({name: np.array([value]) for name, value in values.items()})[0])
-        return self.from_scratch(values)
 
     def from_scratch(self, values: Mapping[str, float]) -> float:
         return r0_at(self._model, values, self._time)
@@ -148,11 +137,7 @@ class R0Function:
             good = np.flatnonzero(np.isfinite(found))
             # A formula holds on one branch of a min or a root; the extremes are where another would take over.
             checks = (
-                good[
-                    np.argsort(found[good])[
-                        np.linspace(len(good) - 1, 0, 1 if self.has_one_form else _SPOT_CHECKS).astype(int)
-                    ]
-                ]
+                good[np.argsort(found[good])[np.linspace(0, len(good) - 1, _SPOT_CHECKS).astype(int)]]
                 if len(good)
                 else good
             )
