@@ -11,6 +11,7 @@ from epidyn._algebra.budget import GaveUp
 from epidyn._bifurcation.continuation import Crossing, Path, Point
 from epidyn._bifurcation.normal_form import NormalForm
 from epidyn._bifurcation.turning_values import turning_values
+from epidyn._cycles.hopf import Birth
 from epidyn._dynamics.field import Field, State
 from epidyn._dynamics.slopes import all_vanish
 from epidyn._equilibria.balance import Balance
@@ -46,7 +47,7 @@ class BranchSearch:
         self._values = [float(f"{limits[0] + share * (limits[1] - limits[0]):.14g}") for share in _SEED_SHARES]
         self.infection, self.disease_free = self._structure(self._values[0])
         self.traced: list[Traced] = []
-        self.crossings: list[tuple[Traced, Crossing]] = []
+        self.crossings: list[tuple[Traced, Crossing, Birth | None]] = []
         self.doubts: list[str] = []
         self.seeded: list[float] = []
         self.exhaustive = self.unfollowed = False

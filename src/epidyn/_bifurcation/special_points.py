@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epidyn._bifurcation.branches import BranchSearch, Traced, explore_around
-from epidyn._bifurcation.continuation import Crossing, Point, PointKind, crossings
+from epidyn._bifurcation.continuation import Point, PointKind, crossings
 from epidyn._cycles.hopf import Birth, Criticality, birth_at
 from epidyn._equilibria.balance import Balance
 from epidyn._equilibria.search import EquilibriumKind
@@ -64,17 +64,14 @@ def _state(traced: Traced, position: Array) -> dict[str, float]:
     return {name: values[name] for name in traced.path.field.names if name in traced.path.field.mentioned}
 
 
-def _hopf_point(traced: Traced, crossing: Crossing) -> HopfPoint:
-    balance, values = traced.path.balance, traced.path.values(crossing.position)
-    return HopfPoint(balance, values, crossing.frequency, birth_at(balance, values, crossing.frequency))
-
-
 def hopf_points(search: BranchSearch) -> list[HopfPoint]:
     """Those at which stability is lost or regained come first."""
-    found = [pair for pair in search.crossings if pair[1].kind is PointKind.HOPF]
-    found.sort(key=lambda pair: (min(pair[1].before, pair[1].after), pair[1].position[-1]))
+    found = sorted(search.crossings, key=lambda each: (min(each[1].before, each[1].after), each[1].position[-1]))
     kept: list[HopfPoint] = []
-    for point in itertools.starmap(_hopf_point, found):
+    for traced, crossing, birth in found:
+        if birth is None:
+            continue
+        point = HopfPoint(traced.path.balance, traced.path.values(crossing.position), crossing.frequency, birth)
         numbers = [point.frequency, *point.values.values()]
         if not any(np.allclose(numbers, [other.frequency, *other.values.values()], 1e-5, 0) for other in kept):
             kept.append(point)
@@ -88,8 +85,9 @@ def _special_points(search: BranchSearch, traced: Traced, most_unstable: float) 
         # A model is often degenerate at the very end of a range, as where a rate is zero.
         if min(crossing.position[-1] - low, high - crossing.position[-1]) < 1e-14 * (high - low):
             continue
-        search.crossings.append((traced, crossing))
-        birth = _hopf_point(traced, crossing).birth if crossing.kind is PointKind.HOPF else None
+        path, is_hopf = traced.path, crossing.kind is PointKind.HOPF
+        birth = birth_at(path.balance, path.values(crossing.position), crossing.frequency) if is_hopf else None
+        search.crossings.append((traced, crossing, birth))
         yield SpecialPoint(
             crossing.kind,
             float(crossing.position[-1]),

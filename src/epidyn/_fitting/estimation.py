@@ -122,11 +122,12 @@ def _descended(likelihood: Likelihood, starts: Array, workers: Workers) -> tuple
 def _slopes_and_limit(likelihood: Likelihood, units: Array) -> tuple[Array, float]:
     """The curve's slopes in units of independent errors, and the rise in cost at the ends of an interval."""
     values = likelihood.scales.values(units)
-    terms = likelihood.terms(likelihood.means(values[None], FINE))
+    means = likelihood.means(values[None], FINE)
+    terms = likelihood.terms(means)
     slopes = identifiability.weighted_slopes(likelihood, values, terms.variance[0])
     if terms.carry is None:
         return slopes, threshold(likelihood)
-    plain = replace(likelihood, is_correlated=False).terms(likelihood.means(values[None], FINE))
+    plain = replace(likelihood, is_correlated=False).terms(means)
     evenly = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
     limit = calibrated_limit(evenly, plain.slope[0] / np.sqrt(plain.weight[0]), likelihood.gaps)
     return whitened(slopes, terms.carry), max(limit, threshold(likelihood))

@@ -127,7 +127,7 @@ class ChartSearch:
             search = BranchSearch(self._model.with_values(held), name, self._ranges[name], self._time)
             search.explore(is_thorough=False)
             list(points_of_each_round(search, _MOST_UNSTABLE))
-            for traced, crossing in search.crossings:
+            for traced, crossing, _ in search.crossings:
                 conditions = self._conditions(traced, crossing, held)
                 is_about_zero = crossing.kind is PointKind.HOPF and set(conditions.block).isdisjoint(
                     conditions.unknowns
