@@ -18,7 +18,7 @@ from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.evaluation import Array
 from epidyn._model.expressions import Expr, symbol
 from epidyn._model.groups.written import is_large
-from epidyn._model.model import Model, per_model
+from epidyn._model.model import Model
 from epidyn._model.statements import grouping_of
 from epidyn._r0.grouped import GroupedR0, is_for_numbers
 from epidyn._sparse.bordered import OutOfReach
@@ -92,17 +92,6 @@ def running_infection(model: Model, varied: frozenset[str] = frozenset()) -> Inf
 
 
 def rt_function(model: Model, varied: frozenset[str] = frozenset()) -> PlainRt | GroupedRt:
-    if not varied:
-        return _own_function(model)
-    return _function(model, varied)
-
-
-@per_model
-def _own_function(model: Model) -> PlainRt | GroupedRt:
-    return _function(model, frozenset())
-
-
-def _function(model: Model, varied: frozenset[str]) -> PlainRt | GroupedRt:
     grouping = grouping_of(model)
     if grouping and is_large(grouping):
         try:
