@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence, Sized
@@ -12,7 +11,7 @@ from typing import Any
 
 from epidyn._errors import InputError, Place, suggestion
 from epidyn._files import read_text
-from epidyn._language import aims, headers
+from epidyn._language import aims, headers, time_headers
 from epidyn._language.claims import read_claim
 from epidyn._language.consistency import check_constant, check_structure
 from epidyn._language.derivatives import refuse_functions_as_derivatives, refuse_lookalikes, with_dots_as_derivatives
@@ -27,13 +26,10 @@ from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._language.user_functions import read_functions
-from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import Expr, names_in
+from epidyn._model.expressions import Expr
 from epidyn._model.groups.checks import check_constants, check_numbers
-from epidyn._model.groups.indices import Entry
 from epidyn._model.groups.names import members_named, require_member
 from epidyn._model.groups.numbers import Data
-from epidyn._model.groups.outline import outline_of
 from epidyn._model.groups.written import is_large, parts_of
 from epidyn._model.lookalikes import CAPUTO_HINT
 from epidyn._model.model import Model, folder_of, input_names, member_tables_of, output_names, tables_of
@@ -335,27 +331,10 @@ class _Reader:
             for form in self._forms[key]:
                 text = form.statement.text[form.body :]
                 found[key] = text.strip('"“”') if key == "data" else text
-        for form in self._forms["origin"]:
-            if not (origin := self._header_value(form)).is_Rational:
-                raise InputError(
-                    "The origin must be a number.", "Write it as in 'origin: 44'.", form.statement.place(form.body)
-                )
-            found["origin"] = float(origin)
-        for form in self._forms["until"]:
-            found["until"] = self._header_value(form)
-            if not (found["until"].is_number and found["until"] > 0):
-                hint = "Write it as in 'until: 365'."
-                raise InputError("The end time must be a positive number.", hint, form.statement.place(form.body))
+        for key, check in (("origin", time_headers.origin), ("until", time_headers.until)):
+            for form in self._forms[key]:
+                found[key] = check(form, self._header_value(form))
         return found
-
-    def _period(self, form: Form, model: Model) -> Expr:
-        period, outline = self._header_value(form), outline_of(model)
-        written, plain = outline.equations.expand(period), outline.values.keys() - self._kinds.families.keys()
-        is_constant = not outline.equations.varies(written) and names_in(written) <= plain and not period.has(Entry)
-        if not (is_constant and 0 < Evaluator(outline.values)(written) < math.inf):
-            hint = "Write it as in 'period: 365', or 'period: 2*pi/omega'."
-            raise InputError("The period must be a positive constant.", hint, form.statement.place(form.body))
-        return period
 
     def _with_lists(self, model: Model) -> Model:
         grouping = grouping_of(model)
@@ -387,7 +366,13 @@ class _Reader:
             model,
             region=tuple(region),
             priors=tuple(read_priors(self._priors, model, self._kinds)),
-            period=next((self._period(form, model) for form in self._forms["period"]), None),
+            period=next(
+                (
+                    time_headers.period(form, self._header_value(form), model, self._kinds)
+                    for form in self._forms["period"]
+                ),
+                None,
+            ),
             aims=aims.AimsReader(model, self._kinds, self._calendar, self._library).aims(self._forms),
             infected=names("infected", "infected: E, I", lambda each: each.names, "a compartment") or None,
             free=names("free", "free: beta, I(0)", input_names, "a parameter or an initial value"),
