@@ -198,7 +198,8 @@ def _dynamics(page: Draft, found: Analysis, elasticities: Any) -> Iterator[Block
             yield Paragraph(f"The bifurcation in {name} could not be computed. {diagram.message}")
         else:
             if diagram.threshold is not None or diagram.cycles:
-                page.findings += bifurcation_view.findings(diagram)
+                # Two diagrams may find the same cycle.
+                page.findings += [each for each in bifurcation_view.findings(diagram) if each not in page.findings]
             yield from bifurcation_view.blocks(diagram)
     if pair := pair_of_interest(found):
         title = f"The chart of {listing(pair)}"

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from epidyn._cycles.results import Cycle, CycleBranch
 
 _MOST_SHOWN = 6
+_LEAST_SHOWN = 1e-6
+"""A smaller multiplier has few right digits."""
 _DIRECTIONS = {
     "supercritical": "supercritical: a small cycle grows on the side where that pair of roots is unstable",
     "subcritical": "subcritical: a small unstable cycle shrinks onto the equilibrium from the side where that pair of "
@@ -97,7 +99,7 @@ def _branch_row(found: Bifurcation, number: int, branch: CycleBranch) -> list[Te
 
 def _one_cycle(found: Bifurcation, cycle: Cycle, name: Math) -> Iterator[Block]:
     math, place = Typesetter(found.model), formula("{} = {}", name, figure(cycle.value))
-    largest = joined(figure(each, 6) for each in cycle.multipliers[:5] if each.imag >= 0)
+    largest = joined(figure(each, 6) for each in cycle.multipliers[:5] if each.imag >= 0 and abs(each) > _LEAST_SHOWN)
     opening = say("At the model's own value, {}, there is {}.", place, cycle_named(cycle))
     yield Paragraph(say("{} Its largest Floquet multipliers are {}.", opening, largest))
     rows: list[list[Text]] = [
