@@ -15,6 +15,11 @@ from epidyn._results import Notice, Result, View
 from epidyn._sbml.document import SUFFIXES
 from epidyn._sbml.writer import write_sbml
 
+_SPLIT_REACTIONS = (
+    "A flow moves one member at a time, so each reaction that changes more was split into flows. The equations are the "
+    "same, but for stochastic runs use the SBML file."
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Conversion(Result):
@@ -72,6 +77,7 @@ def convert(source: str | os.PathLike[str] | Model, target: str | os.PathLike[st
     model = load(source)
     if path.suffix.lower() == ".epi":
         save_model(model, path)
+        notices += [Notice("reactions-as-flows", _SPLIT_REACTIONS)] if model.reactions else []
     else:
         require_model(model, "convert", at_any_size=not str(target).lower().endswith((".xml", ".sbml")))
         refuse_inputs([path], files_of(model))

@@ -13,6 +13,7 @@ from epidyn._model.lookalikes import CAPUTO_HINT
 HEADERS = (
     "title", "source", "until", "start", "unit", "data", "observe", "free", "infected", "order", "claim", "format",
     "region", "control", "minimize", "minimize at end", "subject to", "subject to at end", "cost", "period", "origin",
+    "wiener",
 )  # fmt: skip
 
 _OF_T = r"(?:\(\s*t\s*\)\s*)?"
@@ -102,6 +103,8 @@ def is_like_a_derivative(text: str) -> bool:
 
 
 def _mend(text: str) -> str:
+    if re.match(r"wiener\b", text.lower()):
+        return "Put a colon after it, as in 'wiener: W'."
     if is_like_a_derivative(text):
         return CAPUTO_HINT
     if word := re.match(r"(control|minimi[sz]e|subject to)\b", text.lower()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import datetime
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -13,16 +14,16 @@ from typing import Any
 import lark
 import sympy
 
-from epidyn._errors import InputError, listing, suggestion
+from epidyn._errors import InputError, Place, listing, suggestion
 from epidyn._language.groups.scope import Scope
 from epidyn._language.groups.subscripts import Subscripts
 from epidyn._language.nesting import DEEPEST, MOST_PARTS, Extents, make_room
 from epidyn._language.syntax import TABLE_USAGE, Fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import TIME, Call, Expr, Past, symbol
+from epidyn._model.expressions import TIME, ZERO, Call, Expr, Past, rewriter, symbol
 from epidyn._model.functions import BY_NAME
-from epidyn._model.groups.indices import initial_of
+from epidyn._model.groups.indices import Entry, initial_of
 from epidyn._model.model import DAYS_PER_UNIT
 from epidyn._model.statements import Spellings
 from epidyn._model.tables import table
@@ -51,6 +52,7 @@ class Library:
     calls: dict[tuple[str, tuple[Expr, ...]], Expr] = field(default_factory=dict)
     """Those that have been written out."""
     extents: Extents = field(default_factory=Extents)
+    has_noise: bool = False
 
     def remember(self, name: str, values: tuple[Expr, ...], result: Expr) -> None:
         """Functions that call each other twice double in size at every step."""
@@ -66,7 +68,7 @@ class Library:
 
 
 class Translator:
-    """`kinds` tells what each name is: compartment, parameter, switched, control, expression, function or count.
+    """`kinds` tells what each name is: compartment, parameter, switched, control, expression, function, count or noise.
 
     `bound` gives the arguments, within the body of a function. Unless it `keeps_calls`, each call is written out.
     """
@@ -81,8 +83,9 @@ class Translator:
         bound: Mapping[str, Expr] | None = None,
         keeps_calls: bool = False,
         scope: Scope | None = None,
+        takes_noise: bool = False,
     ) -> None:
-        self._error = fragment.error
+        self._error, self._takes_noise = fragment.error, takes_noise
         self._kinds, self._calendar, self._library = kinds, calendar, library
         self.bound, self._keeps_calls = bound or {}, keeps_calls
         self.subscripts = Subscripts(self, self._error, kinds, scope)
@@ -149,16 +152,19 @@ class Translator:
             raise self._error(name, f"'{name}' is a function.", f"Write {name}(...).")
         if name not in self._kinds:
             raise self._error(name, f"'{name}' is not defined.", self._mend_for(name))
-        self._refuse_count(name)
+        self._refuse_misplaced(name)
         return symbol(str(name))
 
-    def _refuse_count(self, name: lark.Token) -> None:
+    def _refuse_misplaced(self, name: lark.Token) -> None:
+        if self._kinds.get(name) == "noise" and not self._takes_noise:
+            hint = f"Put it in a flow, an equation or a named expression, as in: S -> I : (beta + sigma*{name})*S*I"
+            raise self._error(name, f"'{name}' is a white noise, which has no value at any one time.", hint)
         if self._kinds.get(name) == "count":
             hint = "Use its rate instead, as in: count reported = rho*sigma*E"
             raise self._error(name, f"'{name}' is a count, which exists only at output times.", hint)
 
     def _entry(self, node: lark.Tree, name: lark.Token, subscripts: lark.Tree, time: lark.Tree | None) -> Expr:
-        self._refuse_count(name)
+        self._refuse_misplaced(name)
         quantity = self.subscripts.entry(node, name, subscripts)
         return quantity if time is None else self._at_time(node, name, quantity, self.number(time))
 
@@ -178,6 +184,8 @@ class Translator:
         for cut in range(1, min(len(name), 40)):
             if name[:cut] in self._kinds and name[cut:] in self._kinds:
                 return f"Did you mean '{name[:cut]}*{name[cut:]}'?"
+        if name == "dt" or re.fullmatch(r"d[WB]_?\w?", name):
+            return "For dX = a*dt + b*dW, write X' = a + b*W, and add the line 'wiener: W'."
         if name == "e":
             return "Write exp(x) for e^x."
         return suggestion(name, self._kinds, f"Define it with '{name} = ...' or '{name}(0) = ...'.")
@@ -324,10 +332,40 @@ class StatementTranslator:
         self._kinds, self._calendar, self._library = kinds, calendar, library
         self.spellings: Spellings = ()
         self.scope: Scope | None = None
+        self.noisy: Expr | None = None
+        self._takes_noise = False
 
     def on(self, fragment: Fragment, dated: bool = True, keeps_calls: bool = False) -> Translator:
         calendar = self._calendar if dated else None
-        return Translator(fragment, self._kinds, calendar, self._library, keeps_calls=keeps_calls, scope=self.scope)
+        return Translator(
+            fragment,
+            self._kinds,
+            calendar,
+            self._library,
+            keeps_calls=keeps_calls,
+            scope=self.scope,
+            takes_noise=self._takes_noise,
+        )
+
+    def source(self, place: Place) -> dict[str, Any]:
+        """The fields of a `Statement`."""
+        return {"place": place, "spellings": self.spellings, "noisy": self.noisy}
+
+    def rate(self, fragment: Fragment, tree: lark.Tree) -> Expr:
+        """A number that may hold white noises. They are taken as zero, and the whole is kept as `noisy`."""
+        self._takes_noise = True
+        whole = self.number(fragment, tree)
+        self._takes_noise = False
+        quiet = rewriter(self._silenced)(whole) if self._library.has_noise else whole
+        if quiet.has(sympy.zoo, sympy.nan):
+            raise fragment.error(tree, "This has no value when the noise is zero.", "Write the rate as a + b*W.")
+        self.noisy = None if quiet == whole else whole
+        return quiet
+
+    def _silenced(self, node: Expr) -> Expr | None:
+        if not (node.is_Symbol or isinstance(node, Entry)):
+            return None
+        return ZERO if self._kinds.get(node.name if node.is_Symbol else node.family.name) == "noise" else node
 
     def number(self, fragment: Fragment, tree: lark.Tree, dated: bool = True) -> Expr:
         return self._translated(Translator.number, fragment, tree, dated)

@@ -26,6 +26,7 @@ from epidyn._language.region import read_region
 from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._language.user_functions import read_functions
+from epidyn._language.wiener import declare_noises
 from epidyn._model.expressions import Expr
 from epidyn._model.groups.checks import check_constants, check_numbers
 from epidyn._model.groups.names import members_named, require_member
@@ -39,7 +40,8 @@ from epidyn._model.validity import check_values
 
 LARGEST_FILE = 4 * 2**20
 MOST_COMPARTMENTS = 2000
-_REPEATABLE = ("claim", "observe", "free", "region", "control", "subject to", "subject to at end")
+_REPEATABLE = ("claim", "observe", "free", "region", "control", "subject to", "subject to at end", "wiener")
+_RATES = ("flow", "equation", "assignment", "count")
 
 
 def parse(text: str) -> Model:
@@ -141,10 +143,11 @@ class _Reader:
         refuse_functions_as_derivatives(forms)
         for form in forms:
             self._collect(form)
+        self._noises = declare_noises(self._forms["wiener"], self._kinds)
         dating = (("start", headers.read_date), ("unit", headers.read_unit))
         given: dict[str, Any] = {key: read(f.statement, f.body) for key, read in dating for f in self._forms[key]}
         self._calendar = Calendar(given.get("start"), given.get("unit"))
-        self._library = Library(TableReader(folder, self._calendar, tables))
+        self._library = Library(TableReader(folder, self._calendar, tables), has_noise=bool(self._noises))
         self._translators: dict[Form, StatementTranslator] = defaultdict(
             lambda: StatementTranslator(self._kinds, self._calendar, self._library)
         )
@@ -244,7 +247,8 @@ class _Reader:
         fragment = self._fragments[form]
         tree, limits, description = fragment.tree.children
         translate, dated = self._translators[form], form.kind != "initial"
-        value, bounds = translate.number(fragment, tree, dated), None
+        value = translate.rate(fragment, tree) if form.kind in _RATES else translate.number(fragment, tree, dated)
+        bounds = None
         if limits is not None:
             if not ranged:
                 hint = "Put the range on a parameter: a name whose value is a plain number."
@@ -269,7 +273,7 @@ class _Reader:
         return Definition(form.name, value, description, **self._source(form))
 
     def _source(self, form: Form) -> dict[str, Any]:
-        return {"place": form.statement.place(), "spellings": self._translators[form].spellings}
+        return self._translators[form].source(form.statement.place())
 
     def _require_compartment(self, name: str, place: Place) -> None:
         if self._kinds.get(name) != "compartment":
@@ -309,7 +313,8 @@ class _Reader:
                 hint = "Put the flows' terms into the equation, or write the equation as flows."
                 raise InputError(f"'{form.name}' has both flows and an equation.", hint, form.place())
             else:
-                found[form.name] = replace(found[form.name], equation=value, equation_place=form.statement.place())
+                place, noisy = form.statement.place(), self._translators[form].noisy
+                found[form.name] = replace(found[form.name], equation=value, equation_place=place, noisy=noisy)
         self._require_compartments(found)
         return tuple(found.values())
 
@@ -326,7 +331,7 @@ class _Reader:
         return self._translators[form].number(fragment, fragment.tree.children[0])
 
     def _plain_headers(self) -> dict[str, Any]:
-        found: dict[str, Any] = self._calendar._asdict()
+        found: dict[str, Any] = {**self._calendar._asdict(), "wiener": self._noises}
         for key in ("title", "source", "data"):
             for form in self._forms[key]:
                 text = form.statement.text[form.body :]

@@ -11,12 +11,13 @@ from epidyn._model.aims import Aims, Limit, with_totals_as_calls
 from epidyn._model.expressions import Expr, initial_name
 from epidyn._model.groups.statements import Grouping, Quantity
 from epidyn._model.model import Model
+from epidyn._model.noise import with_noise
 from epidyn._model.statements import Definition, Event, Once, When, event_lines, grouping_of
 
 
 def write(model: Model, folder: Path | None = None) -> str:
     """Tables are named as seen from the `folder`, by default the current one."""
-    text = Notation(Notation.order_of(model), folder or Path())
+    text, model = Notation(Notation.order_of(model), folder or Path()), with_noise(model)
     grouping = grouping_of(model)
     body = _grouped(model, grouping, text) if grouping else _plain(model, text)
     paragraphs = [
@@ -141,6 +142,7 @@ def _headers(model: Model, text: Notation) -> list[str]:
         "until": None if model.until is None else text(model.until),
         "period": None if model.period is None else text(model.period),
         "order": None if model.order is None else text(model.order),
+        "wiener": ", ".join(family.heading for family in model.wiener),
     }
     return [f"{key}: {value}" for key, value in values.items() if value]
 

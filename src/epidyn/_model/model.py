@@ -19,10 +19,11 @@ from epidyn._model.evaluation import as_float
 from epidyn._model.expressions import Expr, exact, initial_name, names_in, nodes
 from epidyn._model.groups import names as members
 from epidyn._model.groups.checks import check_numbers, initial_values
+from epidyn._model.groups.indices import Family
 from epidyn._model.groups.numbers import Data
 from epidyn._model.groups.written import parts_of, refuse_large
 from epidyn._model.priors import Prior
-from epidyn._model.statements import Claim, Condition, Declarations, Observation, grouping_of
+from epidyn._model.statements import Claim, Condition, Declarations, Observation, Reaction, grouping_of
 from epidyn._model.tables import Rows, Table
 from epidyn._model.validity import check_values, placed_expressions
 from epidyn._results import Notice
@@ -66,6 +67,9 @@ class Model(Declarations):
     priors: tuple[Prior, ...] = ()
     origin: float | None = None
     """The number in the data's column of times at which t = 0."""
+    wiener: tuple[Family, ...] = ()
+    reactions: tuple[Reaction, ...] = field(default=(), compare=False)
+    """Those of an SBML file, where some are more than flows."""
 
     @cached_property
     def equations(self) -> Equations:

@@ -23,6 +23,8 @@ Spellings = tuple[tuple[Expr, Expr], ...]
 class Statement:
     place: Place | None = field(default=None, compare=False, repr=False, kw_only=True)
     spellings: Spellings = field(default=(), compare=False, repr=False, kw_only=True)
+    noisy: Expr | None = field(default=None, repr=False, kw_only=True)
+    """Its rate or value with the white noises in it, if it has any."""
 
     def as_written(self, expression: Expr) -> Expr:
         """One of this statement's expressions, with the user's own functions called and not written out."""
@@ -65,6 +67,15 @@ class Flow(Statement):
     target: str | None
     rate: Expr
     description: str = ""
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """What one event of an SBML file changes. A flow says less: it moves one member at a time."""
+
+    name: str
+    changes: Assignments
+    rate: Expr
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import sympy
 
 from epidyn._language.meaning import RESERVED
 from epidyn._model.expressions import ONE, Expr, exact, symbol
-from epidyn._model.statements import Flow
+from epidyn._model.statements import Flow, Reaction
 from epidyn._sbml.document import Unsupported
 from epidyn._sbml.mathml import MathReader
 
@@ -81,6 +81,7 @@ class Quantities:
         self.all: dict[str, Quantity] = {}
         self.amounts: dict[str, tuple[str, Expr]] = {}
         """For a concentration in a vessel that changes size: the amount that stands for it, and the size."""
+        self.reactions: list[Reaction] = []
         self._collect()
         self.flows = [flow for reaction in model.getListOfReactions() for flow in self._flows(reaction)]
 
@@ -198,6 +199,7 @@ class Quantities:
     def _flows(self, reaction: Any) -> Iterator[Flow]:
         rate, changes, words = self._rate(reaction), self._changes_by(reaction), _described(reaction)
         self.all[self.names[reaction.getId()]] = Quantity(None, words, rule=rate)
+        self.reactions.append(Reaction(reaction.getId(), tuple(changes.items()), rate))
         for source in [name for name, change in changes.items() if change.could_extract_minus_sign()]:
             loss = -changes.pop(source)
             target = next((name for name, change in changes.items() if change == loss), None)

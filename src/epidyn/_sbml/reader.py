@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -15,7 +16,7 @@ from epidyn._language.reader import parse
 from epidyn._model.expressions import ONE, TIME, ZERO, Expr, names_in, nodes, substituter, symbol
 from epidyn._model.functions import BY_NODE
 from epidyn._model.model import DAYS_PER_UNIT, Model
-from epidyn._model.statements import Compartment, Definition, Event, Every, Once, Parameter, When
+from epidyn._model.statements import Compartment, Definition, Event, Every, Once, Parameter, Reaction, When
 from epidyn._sbml.document import NAMESPACE, Unsupported, library, open_document
 from epidyn._sbml.events import EventReader
 from epidyn._sbml.mathml import MOST_NODES
@@ -29,25 +30,24 @@ def read_sbml(path: Path) -> Model:
     try:
         document = open_document(path)
         make_room(3 * document.getModel().getNumRules())
-        text = _text(document.getModel(), path.name)
+        assembly = _assembled(document.getModel())
+        text, reactions = assembly.text(path.name), assembly.reactions()
     except Unsupported as error:
         raise InputError(f"{path} uses what epidyn does not support: {error.message}.", error.hint) from None
     except RecursionError:
         message = f"{path} has definitions that are circular, or nested too deeply."
         raise InputError(message, "Look for a rule or function that needs itself.") from None
     try:
-        return replace(parse(text), name=path.stem, path=path.resolve())
+        return replace(parse(text), name=path.stem, path=path.resolve(), reactions=reactions)
     except InputError as error:
         line = f" It arises in: {error.place.text.strip()[:200]}" if error.place else ""
         raise InputError(f"{path} uses what epidyn does not support. {error.message}{line}", error.hint) from None
 
 
-def _text(element: Any, file: str) -> str:
+def _assembled(element: Any) -> _Assembly:
     """A model's own name would hide a function that is called the same, so then it is read again under another."""
     assembly = _Assembly(element)
-    if hidden := assembly.hidden_functions():
-        assembly = _Assembly(element, hidden)
-    return assembly.text(file)
+    return _Assembly(element, hidden) if (hidden := assembly.hidden_functions()) else assembly
 
 
 @dataclass
@@ -114,6 +114,16 @@ class _Assembly:
             events,
             title=plain_words(self._element.getName() or self._element.getId()),
             unit=_unit(self._element),
+        )
+
+    def reactions(self) -> tuple[Reaction, ...]:
+        """None where each is a flow: one member lost, one gained, or both."""
+        found = self._quantities.reactions
+        if all(Counter(change for _, change in each.changes) <= Counter([ONE, -ONE]) for each in found):
+            return ()
+        return tuple(
+            Reaction(each.name, tuple((n, self._written(c)) for n, c in each.changes), self._written(each.rate))
+            for each in found
         )
 
     def _written(self, expression: Expr) -> Expr:

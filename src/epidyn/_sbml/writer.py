@@ -47,6 +47,7 @@ def _omissions(model: Model) -> Iterator[Notice]:
         "claims": model.claims,
         "data and fitting lines": model.data or model.observations or model.free,
         "lines on optimal control": model.aims,
+        "white noise": model.wiener,
         "order of 1": model.order is not None,
     }
     if files := dict.fromkeys(rows.path.name for rows in tables_of(model)):

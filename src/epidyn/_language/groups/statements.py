@@ -124,7 +124,7 @@ class GroupingReader:
         return Line(subscripts, value, own, where, bounds, description, **self._source(form))
 
     def _source(self, form: Form) -> dict[str, Any]:
-        return {"place": form.statement.place(), "spellings": self._translators[form].spellings}
+        return self._translators[form].source(form.statement.place())
 
     def _flow(self, form: Form) -> IndexedFlow:
         parts = [part for part in ("name", "target") if form.opening[part]]
