@@ -56,6 +56,13 @@ def _named_references(model: Any) -> list[Any]:
     return [reference for side in sides for reference in side if reference.isSetId()]
 
 
+def _names(formula: Any, name: str) -> bool:
+    stack = [formula]
+    while stack and (node := stack.pop()).getName() != name:
+        stack += map(node.getChild, range(node.getNumChildren()))
+    return bool(node.getName() == name)
+
+
 def _identifiers(model: Any, references: list[Any]) -> list[str]:
     elements = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()]
     ids = [each.getId() for each in (*elements, *references, *model.getListOfReactions())]
@@ -104,9 +111,16 @@ class Quantities:
 
     def _is_unit(self, vessel: Any) -> bool:
         plain = not self._changes(vessel.getId()) and vessel.getId() not in self._starts
-        return plain and (
-            vessel.getSpatialDimensionsAsDouble() == 0 if not vessel.isSetSize() else vessel.getSize() == 1
-        )
+        if vessel.isSetSize():
+            return bool(plain and vessel.getSize() == 1)
+        return plain and (vessel.getSpatialDimensionsAsDouble() == 0 or self._needs_no_size(vessel))
+
+    def _needs_no_size(self, vessel: Any) -> bool:
+        """Whether it holds only amounts, and no formula names it."""
+        held = [each for each in self._model.getListOfSpecies() if each.getCompartment() == vessel.getId()]
+        formulas = (each.getMath() for each in self._model.getListOfAllElements() if hasattr(each, "getMath"))
+        are_amounts = all(each.getHasOnlySubstanceUnits() and not each.isSetInitialConcentration() for each in held)
+        return are_amounts and not any(_names(formula, vessel.getId()) for formula in formulas if formula is not None)
 
     def _add(self, element: Any, start: Expr | None, is_species: bool = False) -> Quantity:
         name = element.getId()
