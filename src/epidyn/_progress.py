@@ -15,21 +15,21 @@ _WIDTH = 30
 
 
 @contextmanager
-def progress(total: int) -> Iterator[Callable[[int], None]]:
+def progress(total: int) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the number of parts done."""
     started, shown_at, on_screen = time.monotonic(), 0.0, sys.stderr is not None and sys.stderr.isatty()
 
-    def advance(done: int) -> None:
+    def advance(done: float) -> None:
         nonlocal shown_at
         elapsed = time.monotonic() - started
         # A log file gets a line now and then, where a terminal has its one line redrawn.
         if (
             wanted.get()
-            and total > 1
+            and (total > 1 or done < 1)
             and done
             and elapsed > max(_PATIENCE, shown_at + 0.1 if on_screen else 1.5 * shown_at)
         ):
-            shown_at, filled = elapsed, _WIDTH * done // total
+            shown_at, filled = elapsed, int(_WIDTH * done / total)
             line = f"[{'#' * filled:-<{_WIDTH}}] {done / total:4.0%}, {elapsed * (total - done) / done:.0f} s to go "
             print(line, end="\r" if on_screen else "\n", file=sys.stderr, flush=True)
 

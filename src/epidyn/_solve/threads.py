@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import os
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -12,6 +14,8 @@ from epidyn._limits import check_limits
 from epidyn._progress import progress
 
 _POLL = 0.05
+_AHEAD = 4
+"""For each thread, so many answers may wait for their turn."""
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -28,18 +32,35 @@ def thread_count(threads: int | None) -> int:
 def map_on_threads(
     work: Callable[[Item], Answer], items: Iterable[Item], threads: int, cancel: Callable[[], None]
 ) -> list[Answer]:
-    """Even one thread is not the caller's own: Python sees a signal only while its main thread is free."""
+    answers: list[Answer] = []
+    gather_on_threads(work, list(items), threads, cancel, answers.append)
+    return answers
+
+
+def gather_on_threads(
+    work: Callable[[Item], Answer],
+    items: Sequence[Item],
+    threads: int,
+    cancel: Callable[[], None],
+    take: Callable[[Answer], None],
+    under_way: Callable[[], float] = float,
+) -> None:
+    """Hands each answer to `take`, in order, and keeps none. `under_way` tells how many items' worth is part done.
+
+    Even one thread is not the caller's own: Python sees a signal only while its main thread is free.
+    """
     pool = ThreadPoolExecutor(threads, thread_name_prefix="epidyn")
     try:
-        futures = [pool.submit(work, item) for item in items]
-        with progress(len(futures)) as advance:
-            for done, future in enumerate(futures):
-                while not wait([future], _POLL).done:
+        coming = (pool.submit(work, item) for item in items)
+        futures = deque(itertools.islice(coming, _AHEAD * threads))
+        with progress(len(items)) as advance:
+            for done in range(len(items)):
+                while not wait([futures[0]], _POLL).done:
                     check_limits()
-                    advance(done)
-                future.result()
+                    advance(done + under_way())
+                futures.extend(itertools.islice(coming, 1))
+                take(futures.popleft().result())
                 advance(done + 1)
-        return [future.result() for future in futures]
     except BaseException:
         cancel()
         raise

@@ -5,14 +5,15 @@ from __future__ import annotations
 import logging
 import pickle
 import time
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol
 
 from epidyn._errors import ComputationError, InputError
 from epidyn._progress import progress
-from epidyn._solve.threads import map_on_threads, thread_count
+from epidyn._solve.threads import gather_on_threads, thread_count
 
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 15
@@ -39,11 +40,20 @@ class Workers:
         return min(max(even, _LEAST_SHARE), _MOST_SHARE)
 
     def map(self, job: Job, parts: Sequence[Any]) -> list[Any]:
+        answers: list[Any] = []
+        self.gather(job, parts, answers.append)
+        return answers
+
+    def gather(
+        self, job: Job, parts: Sequence[Any], take: Callable[[Any], None], under_way: Callable[[], float] = float
+    ) -> None:
+        """Hands each answer to `take`, in the order of the parts, and keeps none."""
         threads = thread_count(self.threads)
         if self.scheduler is None:
-            return map_on_threads(job.run, parts, threads, job.cancel)
+            gather_on_threads(job.run, parts, threads, job.cancel, take, under_way)
+            return
         with _connect(self.scheduler) as client:
-            return _map_on_cluster(client, pickle.dumps(job), parts)
+            _gather_on_cluster(client, pickle.dumps(job), parts, take)
 
 
 @lru_cache(maxsize=4)
@@ -71,18 +81,18 @@ def _connect(address: str) -> Any:
         raise InputError(f"No Dask scheduler answers at '{address}'.", hint) from None
 
 
-def _map_on_cluster(client: Any, packed: bytes, parts: Sequence[Any]) -> list[Any]:
+def _gather_on_cluster(client: Any, packed: bytes, parts: Sequence[Any], take: Callable[[Any], None]) -> None:
     import distributed
 
     # Each task carries its own input, so the scheduler can simply run it again if its worker dies.
-    waiting = {k: client.submit(_run_part, packed, part, pure=False, retries=_RETRIES) for k, part in enumerate(parts)}
-    answers: dict[int, Any] = {}
-    staffed = time.monotonic()
+    waiting = deque(client.submit(_run_part, packed, part, pure=False, retries=_RETRIES) for part in parts)
+    taken, staffed = 0, time.monotonic()
     try:
         with progress(len(parts)) as advance:
             while waiting:
-                _collect_finished(waiting, answers)
-                advance(len(answers))
+                for answer in _finished_in_order(waiting):
+                    take(answer)
+                    advance(taken := taken + 1)
                 staffed = time.monotonic() if client.nthreads() else staffed
                 if time.monotonic() - staffed > _WORKER_SECONDS:
                     raise ComputationError("The scheduler has no workers.", "Start some with 'dask worker ADDRESS'.")
@@ -93,13 +103,13 @@ def _map_on_cluster(client: Any, packed: bytes, parts: Sequence[Any]) -> list[An
         raise ComputationError(
             f"A worker cannot run the job: {failure}", "Install the same epidyn on every worker."
         ) from None
-    return [answers[k] for k in range(len(parts))]
 
 
-def _collect_finished(waiting: dict[int, Any], answers: dict[int, Any]) -> None:
-    for k in [k for k, future in waiting.items() if future.done()]:
+def _finished_in_order(waiting: deque[Any]) -> Iterator[Any]:
+    while waiting and waiting[0].done():
         try:
-            answers[k] = waiting[k].result(timeout=_CONNECT_SECONDS)
+            answer = waiting[0].result(timeout=_CONNECT_SECONDS)
         except TimeoutError:
             return  # its worker has just died, and it is being run again
-        del waiting[k]
+        waiting.popleft()
+        yield answer
