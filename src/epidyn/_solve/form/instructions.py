@@ -11,6 +11,7 @@ from epidyn._solve.native import ENTRY
 Value = tuple[str, str]
 """A type, and a register or literal."""
 
+_KINDS = {"number": "double", "truth": "i1", "word": "i64"}
 _ARITHMETIC = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv"}
 _COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 # `minimum` passes a NaN on, where `minnum` would hide it.
@@ -53,7 +54,7 @@ class Instructions:
         if name == "array":
             self.declarations[_array_source(data, self._arrays[data])] = None
             return "array", str(data)
-        kind, text = ("double", _literal(data)) if name == "number" else ("i1", str(data).lower())
+        kind, text = _KINDS[name], _literal(data) if name == "number" else str(data).lower()
         return self.vector(kind), text if self.width == 1 else f"<{', '.join([f'{kind} {text}'] * self.width)}>"
 
     def broadcast(self, value: Value) -> Value:
@@ -99,6 +100,11 @@ class Instructions:
         if name in ("and", "or"):
             return bit, f"{name} {bit} {bare}"
         typed = ", ".join(f"{kind} {value}" for kind, value in operands)
+        if name.startswith("word "):
+            return operands[0][0], f"{name.removeprefix('word ')} {operands[0][0]} {bare}"
+        if name in ("as word", "as real"):
+            kind = self.vector("i64") if name == "as word" else real
+            return kind, f"bitcast {typed} to {kind}"
         if name == "not":
             return bit, f"xor {typed}, {self.literal('truth', True)[1]}"
         if name == "select":

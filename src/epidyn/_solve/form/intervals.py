@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from epidyn._model.functions import BY_NAME
-from epidyn._solve.form.tape import Tape
+from epidyn._solve.form.tape import Operation, Tape
 
 Bounds = tuple[Any, Any]
 """The least and the greatest value. For a condition: whether it must hold, and whether it may."""
@@ -36,11 +36,17 @@ class Enclosure:
                     found[position] = np.array(self._tape.arrays[operands[0]])
                 elif name in ("number", "truth"):
                     found[position] = (np.asarray(operands[0])[()],) * 2
-                elif name == "mul" and operands[0] == operands[1]:
-                    found[position] = tuple(map(np.square, _size(found[operands[0]])))
                 else:
-                    found[position] = _bounds(name, *(found[operand] for operand in operands))
+                    found[position] = bounds_of(self._tape.operations[position], found)
         return [found[result] for result in self._results]
+
+
+def bounds_of(operation: Operation, found: Mapping[int, Any]) -> Bounds:
+    """From those `found` for its operands, which may be of any type that NumPy's functions take."""
+    name, *operands = operation
+    if name == "mul" and operands[0] == operands[1]:
+        return tuple(map(np.square, _size(found[operands[0]])))
+    return _bounds(name, *(found[operand] for operand in operands))
 
 
 def _bounds(name: str, *operands: Any) -> Bounds:

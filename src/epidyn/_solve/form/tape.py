@@ -19,7 +19,7 @@ axes, and so has whatever is computed from it. `("sum", x, loop)` adds x up into
 and `("take", sum, address)` reads that array at an `("address", Address)`.
 """
 
-LEAVES = ("load", "number", "truth", "array", "loop", "address")
+LEAVES = ("load", "number", "truth", "word", "array", "loop", "address")
 INEQUALITIES = ("<", "<=", ">", ">=")
 COMPARISONS = (*INEQUALITIES, "==", "!=")
 

@@ -1,0 +1,1 @@
+"""Stochastic runs of a model, and what theory says of them."""
