@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Protocol
 
+LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+"""Those of every result's `quantiles`."""
+
 
 @dataclass(frozen=True)
 class Notice:

@@ -19,10 +19,9 @@ from epidyn._fitting.likelihood import ROUGH
 from epidyn._measures.rt import rt_of_draws
 from epidyn._model.evaluation import Array
 from epidyn._r0.many_draws import r0_function
-from epidyn._results import Fixed, Notice, frozen
+from epidyn._results import LEVELS, Fixed, Notice, frozen
 from epidyn._solve.workers import Workers
 
-LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _FEWEST_EFFECTIVE = 400
 _WORK = 5e7
 _MOST_R0_IF_SLOW = 8
