@@ -3,6 +3,8 @@ from ._analysis.portrait import Portrait, portrait
 from ._bifurcation.bifurcation import bifurcation
 from ._bifurcation.result import Bifurcation
 from ._catalog import load, models
+from ._chance.result import StochasticRuns
+from ._chance.stochastic import stochastic
 from ._claims.check import Checks, check
 from ._commands.convert import Conversion, convert
 from ._commands.report import Report, report
@@ -46,6 +48,7 @@ __all__ = [
     "Reproduction",
     "Sensitivity",
     "Simulation",
+    "StochasticRuns",
     "Sweep",
     "analyze",
     "bifurcation",
@@ -67,5 +70,6 @@ __all__ = [
     "show",
     "simulate",
     "simulate_many",
+    "stochastic",
     "sweep",
 ]

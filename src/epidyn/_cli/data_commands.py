@@ -199,6 +199,7 @@ def report(
     model: ModelName,
     file: DataFile = None,
     output: Annotated[Path | None, option("-o --output", "FOLDER", "Default: the model's name and '-report'.")] = None,
+    stochastic: Annotated[bool, option("--stochastic", "", "Add stochastic runs.")] = False,
     observe: Observe = None,
     free: Free = None,
     noise: Noise = "normal",
@@ -240,7 +241,7 @@ def report(
       epidyn report multidose-india
       epidyn report my.epi flu.csv --observe I=in_bed --free beta -o flu
     """
-    options = _fitting(locals())
+    options = _fitting(locals()) | {"stochastic": stochastic}
     Delivery(as_json).send(epidyn.report(load_model(model, settings), file, output=output, save=save, **options))
 
 

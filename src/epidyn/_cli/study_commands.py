@@ -11,6 +11,7 @@ from epidyn._cli.options import (
     AsJson,
     Budget,
     Every,
+    Full,
     ModelName,
     Output,
     Plot,
@@ -149,6 +150,61 @@ def sensitivity(
     delivery.send(found)
 
 
+def stochastic(
+    model: ModelName,
+    runs: Annotated[int, option("--runs", "N", "Default: 1000.")] = 1000,
+    method: Annotated[
+        str | None, option("--method", "METHOD", "exact, leap or diffusion. Default: exact, or diffusion with noise.")
+    ] = None,
+    measure: Annotated[
+        list[str] | None,
+        option("--measure", "MEASURE", "peak:X, peak-time:X, final:X, total:X or extinction-time. Repeatable."),
+    ] = None,
+    until: Until = None,
+    every: Every = None,
+    at: Times = None,
+    step: Annotated[str | None, option("--step", "STEP", "A fixed step for leap or diffusion.")] = None,
+    major: Annotated[int | None, option("--major", "N", "The new infections from which an outbreak is major.")] = None,
+    draw: Annotated[list[str] | None, option("--draw", "NAME", "Draw only this. Repeatable.")] = None,
+    save_runs: Annotated[Path | None, option("--save-runs", "FILE.csv", "Write each run's measures.")] = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+    settings: Settings = None,
+    full: Full = False,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+    seed: Seed = 0,
+) -> None:
+    """Run a model many times, with chance.
+
+    \b
+    Examples:
+      epidyn stochastic sir --runs 10000 --plot runs.png
+      epidyn stochastic seir --method leap --measure peak:I --measure extinction-time
+    """
+    delivery = Delivery(as_json, output, plot, full)
+    loaded = load_model(model, settings)
+    delivery.refuse(loaded, also=save_runs)
+    found = epidyn.stochastic(
+        loaded,
+        runs=runs,
+        method=method,
+        measures=measure,
+        until=optional_constant(until, "--until", loaded),
+        every=optional_constant(every, "--every"),
+        at=listed_times(at, loaded),
+        step=optional_constant(step, "--step"),
+        major=major,
+        seed=seed,
+        threads=threads,
+        scheduler=scheduler,
+    )
+    if save_runs:
+        found.save_runs(save_runs)
+    delivery.send(found, written=[save_runs], draw=lambda: found.plot(*draw or ()))
+
+
 def control(
     model: ModelName,
     until: Until = None,
@@ -199,4 +255,4 @@ def control(
         raise typer.Exit(NOT_COMPLETED)
 
 
-COMMANDS = (sweep, compare, sensitivity, control)
+COMMANDS = (sweep, compare, sensitivity, stochastic, control)

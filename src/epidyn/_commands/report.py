@@ -57,6 +57,7 @@ def report(
     output: str | os.PathLike[str] | None = None,
     save: str | os.PathLike[str] | None = None,
     seed: int = 0,
+    stochastic: bool = False,
     **fitting: Any,
 ) -> Report:
     """Write a model's whole analysis as an HTML page and a LaTeX article.
@@ -74,6 +75,8 @@ def report(
         A .epi file for the fitted model.
     seed : int, optional
         Fixes whatever is random.
+    stochastic : bool, optional
+        Adds a section on stochastic runs. A model with a `wiener:` line always has one.
     **fitting
         The options of `fit`.
 
@@ -100,8 +103,10 @@ def report(
     except ComputationError as error:
         fitted = error
     with Printer() as printer:
-        page = sections.draft(model, fitted, seed)
-        record = _record(model, fitted if isinstance(fitted, Fit) else None, seed, fitting)
+        page = sections.draft(model, fitted, seed, stochastic)
+        record = _record(
+            model, fitted if isinstance(fitted, Fit) else None, seed, {**fitting, "stochastic": stochastic}
+        )
         warnings = _once_each(page.warnings)
         blocks = [*_body(page, warnings), *record]
         contents = page_and_article(Document(model.title or model.name, model.source, blocks), printer)

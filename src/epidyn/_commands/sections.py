@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from epidyn._analysis.analyze import Analysis, analyze
 from epidyn._analysis.portrait import portrait
 from epidyn._bifurcation.bifurcation import bifurcation
+from epidyn._chance.stochastic import stochastic_for_report
 from epidyn._claims.check import check
 from epidyn._commands.ranges_of_interest import pair_of_interest, ranges_of_interest
 from epidyn._commands.show import show
@@ -38,6 +39,7 @@ from epidyn._present.views import (
     seasons,
     sensitivity,
     simulation,
+    stochastic,
     strains,
 )
 from epidyn._present.views import bifurcation as bifurcation_view
@@ -85,7 +87,7 @@ class Draft:
         self.findings += [] if isinstance(found, EpidynError) else findings(found)
 
 
-def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
+def draft(model: Model, fitted: Fit | EpidynError | None, seed: int, with_chance: bool) -> Draft:
     page = Draft(model, seed)
     found = page.attempt("The analysis", lambda: analyze(model))
     proved = page.attempt("The proofs", lambda: prove(model, seed=seed))
@@ -95,6 +97,8 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
         page.note(fitted, fit.findings)
         if isinstance(fitted, Fit) and fitted.estimates:
             page.findings.append("What follows is at the given values, not the fitted ones.")
+    if model.wiener:
+        page.findings.append("R0, the equilibria and the theorems are those of the model without its noise.")
     page.note(found, analysis.findings)
     page.note(proved, proofs.findings)
     page.section("The model", show(model), description.blocks)
@@ -103,6 +107,8 @@ def draft(model: Model, fitted: Fit | EpidynError | None, seed: int) -> Draft:
         page.note(elasticities, sensitivity.findings)
         page.section("Sensitivity", elasticities, lambda _: _sensitivity(page, elasticities))
     _add_simulation(page)
+    if with_chance or model.wiener:
+        _add_chance(page)
     if model.aims and model.aims.controls:
         _add_control(page)
     if fitted:
@@ -147,6 +153,12 @@ def _add_simulation(page: Draft) -> None:
         page.findings.append(run.message)
     else:
         page.findings += [notice.message for notice in run.warnings if notice.code == "negative"][:1]
+
+
+def _add_chance(page: Draft) -> None:
+    found = page.attempt("Stochastic runs", lambda: stochastic_for_report(page.model, page.seed))
+    page.note(found, stochastic.findings)
+    page.section("Stochastic runs", found, stochastic.blocks)
 
 
 def _add_control(page: Draft) -> None:

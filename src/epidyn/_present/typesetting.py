@@ -84,6 +84,11 @@ class Typesetter:
         left, right = self(name), self(factor)
         return Math(f"{left.plain}*{self._plain.bracket(right.plain)}", left.latex + self._latex.bracket(right.latex))
 
+    def bracketed(self, factor: Expr) -> Math:
+        """Ready to be multiplied."""
+        found = self(factor)
+        return Math(self._plain.bracket(found.plain), self._latex.bracket(found.latex)) if factor.is_Add else found
+
     def condition(self, relation: Expr) -> Math:
         return Math(condition_in(self._plain, relation), condition_in(self._latex, relation))
 

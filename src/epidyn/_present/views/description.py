@@ -121,6 +121,9 @@ def _remarks(model: Model, math: Typesetter) -> Iterator[Text]:
     if model.region:
         conditions = joined(formula("{} ≤ {}", math(each.low), math(each.high)) for each in model.region)
         yield say("A state has a meaning only where {}.", conditions)
+    if model.wiener:
+        noises = joined(math(family.name) for family in model.wiener)
+        yield say("The model also has white noise, {}, which is taken as 0 except in stochastic runs.", noises)
     yield from _table_remarks(model)
     for line, changes in events:
         yield say("{}, {}.", _occasion(line, math), joined(say("{} becomes {}", *sides) for sides in changes))

@@ -90,15 +90,15 @@ def _moments(run: Simulation, times: list[float]) -> str:
     return ", ".join(shown)
 
 
-def _shown_rows(count: int) -> list[int]:
+def shown_rows(count: int, most: int = _MOST_ROWS, thinned: int = _THINNED_ROWS) -> list[int]:
     """All, or else every 2nd, 5th, 10th, … and the last."""
     strides = (step * 10**power for power in range(9) for step in (1, 2, 5))
-    stride = 1 if count <= _MOST_ROWS else next(stride for stride in strides if count / stride <= _THINNED_ROWS)
+    stride = 1 if count <= most else next(stride for stride in strides if count / stride <= thinned)
     return sorted({*range(0, count, stride), count - 1})
 
 
 def blocks(run: Simulation) -> Iterator[Block]:
-    names, shown = main_outputs(run.model)[:_MOST_COLUMNS], _shown_rows(len(run.time))
+    names, shown = main_outputs(run.model)[:_MOST_COLUMNS], shown_rows(len(run.time))
     names += filter(None, [run._rt_name])
     shares = [(len(shown), len(run.time), "times"), (len(names), len(run.values), "columns")]
     cuts = " and ".join(f"{part} of {whole:,} {what}" for part, whole, what in shares if part < whole)
