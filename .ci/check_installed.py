@@ -73,6 +73,13 @@ def posterior():
     assert found.rhat < 1.01
 
 
+def chance():
+    """Each method compiles, and a constant inflow gives Poisson's mean and variance."""
+    for method in ("exact", "leap", "diffusion"):
+        found = epidyn.stochastic(epidyn.parse("X(0) = 100\n-> X : 400"), runs=4000, method=method, at=[1])
+        np.testing.assert_allclose([found.mean["X"][0], found.sd["X"][0]], [500, 20], atol=1.3)
+
+
 def workbook():
     rows = "".join(f'<row><c t="n"><v>{day}</v></c><c t="n"><v>{10 + day**2}</v></c></row>' for day in range(9))
     header = "".join(f'<c t="inlineStr"><is><t>{name}</t></is></c>' for name in ("day", "cases"))
@@ -108,7 +115,7 @@ def certificate():
     assert epidyn.prove(epidyn.load("seiqrv")).endemic_global.verdict == "proved"
 
 
-PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, posterior, workbook, report)
+PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, posterior, chance, workbook, report)
 CHECKS = {
     "newest": (*PLAIN, reproduce),
     "oldest": (*PLAIN, certificate),

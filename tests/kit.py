@@ -5,11 +5,13 @@ import io
 import json
 import os
 import shutil
+import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
 
 import epidyn
@@ -67,6 +69,30 @@ def program(name):
     if (found := shutil.which(name)) is None:
         (pytest.fail if os.environ.get("EPIDYN_TEST_EVERYTHING") else pytest.skip)(f"{name} is not installed")
     return found
+
+
+def compiled(folder):
+    done = subprocess.run(
+        [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex"],
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    assert done.returncode == 0, done.stdout[-2000:]
+    return (Path(folder) / "report.pdf").read_bytes()
+
+
+def agrees(found, name, means, sds=None, within=4):
+    """Each within so many of its own standard errors."""
+    for part, expected in (("mean", means), ("sd", sds)):
+        if expected is not None:
+            gaps = np.abs(getattr(found, part)[name] - expected)
+            assert (gaps <= within * found.errors[part][name] + 1e-9).all(), (
+                part,
+                getattr(found, part)[name],
+                expected,
+            )
 
 
 @dataclass

@@ -71,6 +71,8 @@ def test_a_worker_killed_mid_job_changes_nothing(cluster):
     assert json.loads(running.communicate(timeout=240)[0]) == expected
     india, address = epidyn.load("multidose-india"), client.scheduler.address
     assert epidyn.fit(india, starts=4, scheduler=address).to_dict() == epidyn.fit(india, starts=4).to_dict()
+    here, there = (epidyn.stochastic(epidyn.load("sir"), runs=300, scheduler=a).to_dict() for a in (None, address))
+    assert here == there
     lagged = [
         epidyn.sweep(epidyn.load("seiqrv-delay"), {"tau": [0, 0.01]}, "final:I", scheduler=a)["final:I"]
         for a in (address, None)

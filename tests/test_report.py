@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import nbclient
 import nbformat
 import pytest
-from kit import ROOT, command, model, program
+from kit import ROOT, command, compiled, model, program
 
 import epidyn
 
@@ -25,18 +25,6 @@ PROBE = """<script>addEventListener("load", () => { document.title = JSON.string
 @pytest.fixture(scope="module")
 def india(tmp_path_factory):
     return epidyn.report(epidyn.load("multidose-india"), output=tmp_path_factory.mktemp("india")).files[0]
-
-
-def compiled(folder):
-    done = subprocess.run(
-        [program("pdflatex"), "-interaction=nonstopmode", "-halt-on-error", "report.tex"],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    assert done.returncode == 0, done.stdout[-2000:]
-    return (Path(folder) / "report.pdf").read_bytes()
 
 
 def test_the_page_has_the_findings_and_can_be_rerun(india):
