@@ -9,6 +9,8 @@ for script in (
     *SOLVER,
     "studies.py",
     "fitting.py",
+    "bayes.py",
+    "chance.py",
     "control.py",
     "beyond_r0.py",
     "proofs.py",
