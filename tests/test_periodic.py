@@ -201,3 +201,15 @@ def test_pulses_are_compared_with_none():
     low = 0.6 * np.expm1(0.365) / (np.exp(0.365) - 0.6)
     mean = quad(lambda t: 1 - (1 - low) * np.exp(-0.001 * t), 0, 365)[0] / 365
     assert [each.measures["periodic-R0"] for each in (without, pulsed)] == pytest.approx([PLAIN, PLAIN * mean])
+
+
+@pytest.mark.parametrize("line", ["", "; infected: I"])
+@pytest.mark.parametrize(
+    ("season", "mean"),
+    [("1 - cos(2*pi*t/365)", 1), ("max(0, -sin(2*pi*t/365))", 1 / np.pi), ("if(mod(t, 365) > 73, 1, 0)", 0.8)],
+)
+def test_a_run_that_starts_out_of_season(season, mean, line):
+    text = f"b = 0.4; S(0) = 0.99; I(0) = 0.01; S -> I : b*({season})*S*I; I -> S : 0.2*I{line}"
+    found = epidyn.analyze(model(text))
+    assert (found.infected, found.r0.value, found.periodic.r0) == (("I",), 0, pytest.approx(2 * mean))
+    assert [dict(each.state) for each in found.equilibria] == [{"S": 1, "I": 0}]

@@ -62,7 +62,7 @@ def homes_of(infection: Infection) -> dict[str, list[str]]:
 
 
 def _moves(infection: Infection) -> networkx.DiGraph:
-    moves = networkx.DiGraph((gain.donor, gain.target) for gain in infection.gains if gain.donor)
+    moves = networkx.DiGraph((gain.donor, gain.target) for gain in (*infection.gains, *infection.dormant) if gain.donor)
     moves.add_nodes_from(infection.field.names)
     for stage in infection.field.stages.values():
         moves.add_edges_from((stage.name, name) for passage in stage.passages for name in passage.exits)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy
 
-from epidyn._dynamics.field import Field
+from epidyn._dynamics.field import Field, RunningField
 from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError, listing
 from epidyn._infection.groups import Choice, Group, choose, cycles
@@ -33,12 +33,15 @@ class Infection:
     """What also sustains itself by contact, and was taken for a host or a predator."""
     by_contact: bool = True
     """False where the infected were told only by their breeding."""
+    dormant: tuple[Gain, ...] = ()
+    """New infections of other times, whose rates are zero at this one."""
 
     @property
     def donors(self) -> tuple[str, ...]:
         """The compartments whose members are infected: the susceptible ones."""
-        found = {gain.donor for gain in self.new}
-        found |= {name for gain in self.new if not gain.donor for need in gain.needs for name in need}
+        contacts = (*self.new, *self.dormant)
+        found = {gain.donor for gain in contacts}
+        found |= {name for gain in contacts if not gain.donor for need in gain.needs for name in need}
         return tuple(name for name in self.field.names if name in found and name not in self.infected)
 
     @property
@@ -62,6 +65,8 @@ def find_infection(field: Field) -> Infection:
     if unused and (found is None or found.obstacle or _is_sealed_by_zeros(field)):
         without = _infection_in(field.without(unused))
         found = without if without and not without.obstacle else found
+    if (found is None or field.model.infected) and field.model.equations.is_timed and TIME.name not in field.varied:
+        found = _out_of_season(field, found)
     if found is None:
         raise InputError(
             "No infection was found: no compartment grows by contact with another, or it is unclear which does.",
@@ -76,10 +81,21 @@ def _is_sealed_by_zeros(field: Field) -> bool:
     return any(p.shortfall != 0 and field.constant(p.shortfall) == 0 != field.constant(p.inflow) for p in passages)
 
 
-def _infection_in(field: Field) -> Infection | None:
-    gains = find_gains(field)
-    choice = _as_stated(gains, frozenset(field.model.infected)) if field.model.infected else choose(field, gains)
-    members = frozenset(field.model.infected or ()).union(*choice.groups)
+def _out_of_season(field: Field, found: Infection | None) -> Infection | None:
+    """A contact rate may be zero at this time. Who is infected, and who is at risk, is then told from other times."""
+    running = find_infection(RunningField(field.model, varied=field.varied))
+    found = found or _infection_in(field, Choice(list(running.groups), running.passed_over, running.by_contact))
+    if found is None:
+        return None
+    active = {(gain.donor, gain.target) for gain in found.new}
+    return replace(found, dormant=tuple(gain for gain in running.new if (gain.donor, gain.target) not in active))
+
+
+def _infection_in(field: Field, choice: Choice | None = None) -> Infection | None:
+    gains, stated = find_gains(field), frozenset(field.model.infected or ())
+    if choice is None:
+        choice = _as_stated(gains, stated) if stated else choose(field, gains)
+    members = stated.union(*choice.groups)
     if not members:
         return None
     infected = tuple(name for name in field.names if name in members)
