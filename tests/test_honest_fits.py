@@ -87,6 +87,24 @@ def test_counts_with_correlated_errors_have_bands():
     assert found.holdout["x"].coverage > 0.6
 
 
+@pytest.mark.parametrize(("mean", "size"), [(5, 20), (200, 20), (200, 3)])
+def test_correlated_counts_leave_the_level_unbiased(mean, size):
+    times = np.arange(1.0, 601)
+    data = stats.nbinom.ppf(stats.norm.cdf(noisy(0, 0.6, times)), size, size / (size + mean))
+    table = pandas.DataFrame({"t": times, "x": data})
+    found = epidyn.fit(model("x(0) = 9 in [0.1, 1e4]; x' = 0"), table, noise="negbin", errors="ar1", starts=2)
+    assert found.estimates["x(0)"].value == pytest.approx(data.mean(), rel=0.02)
+    assert found.series["x"].spread == pytest.approx(size, rel=0.35)
+    assert found.series["x"].correlation == pytest.approx(0.6, abs=0.06)
+    assert "small-counts" not in codes(found)
+
+
+def test_correlated_counts_that_are_mostly_zero_get_a_warning():
+    table = pandas.DataFrame({"t": np.arange(1.0, 41), "x": np.random.default_rng(0).poisson(0.5, 40)})
+    found = epidyn.fit(model("x(0) = 1 in [0.01, 99]; x' = 0"), table, noise="poisson", errors="ar1", starts=2)
+    assert "small-counts" in codes(found)
+
+
 def test_r0_says_for_which_time_it_stands():
     found = fitted("r0_time")
     assert (found.r0.value, found.r0.time) == (pytest.approx(3.38, abs=0.01), 0)

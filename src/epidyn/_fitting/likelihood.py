@@ -19,6 +19,7 @@ from epidyn._solve.problem import LANES, Outputs, Problem
 ROUGH, FINE = 1e-7, 1e-10
 # Far more than any curve that could fit takes: a hopeless start must not hold up the rest.
 _MOST_STEPS = 100_000
+_LONG_RUN = 4
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,12 @@ class Likelihood:
     @cached_property
     def gaps(self) -> Array:
         """Laid out as `data` is."""
-        return np.concatenate(
+        gaps = np.concatenate(
             [gaps_of(self.observations.time[np.isfinite(e)]) for e in self.observations.values.values()]
         )
+        # Counts of zero in a long run are alike whatever the errors do, so they are no sign of correlation.
+        idle = np.convolve(self.data == 0, np.ones(_LONG_RUN))[: len(gaps)] == _LONG_RUN
+        return np.where(idle & self.noise.is_for_counts, np.inf, gaps)
 
     @property
     def is_costly(self) -> bool:

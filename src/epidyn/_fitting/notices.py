@@ -16,6 +16,7 @@ from epidyn._results import Notice
 
 _AT_BOUND = 1e-4
 _APART = 0.03
+_MOST_ZEROS = 0.25
 
 
 def search_notices(likelihood: Likelihood, optimum: Optimum) -> Iterator[Notice]:
@@ -59,6 +60,10 @@ def _beyond_profiles(optimum: Optimum) -> Array:
     )
 
 
+def _are_sparse(counts: Array) -> bool:
+    return bool((np.trim_zeros(counts) == 0).sum() > _MOST_ZEROS * len(np.trim_zeros(counts)))
+
+
 def residual_notices(likelihood: Likelihood, means: Array, columns: Mapping[str, str]) -> Iterator[Notice]:
     data = likelihood.data
     terms = likelihood.terms(means[None])
@@ -70,6 +75,12 @@ def residual_notices(likelihood: Likelihood, means: Array, columns: Mapping[str,
         own = residuals[part]
         if np.abs(data - means)[part].max() < 1e-5 * np.abs(data[part]).max():
             continue
+        if terms.carry is not None and likelihood.noise.is_for_counts and _are_sparse(data[part]):
+            yield Notice(
+                "small-counts",
+                f"{name} is often zero between its cases. Correlated errors are only approximate for such small "
+                "counts, and pull the curve up. Add rows up into longer periods, or leave out --errors ar1.",
+            )
         correlation = own[1:] @ own[:-1] / (own @ own)
         # At the 1% level. A fit of independent errors leaves them a negative correlation, of about one row each.
         expected = -min(len(likelihood.scales.names), len(own) / 8) / len(own)
