@@ -37,10 +37,10 @@ class Descent:
         likelihood, units = self.likelihood, starts.copy()
         count = len(units)
         held = np.zeros(units.shape, bool) if held is None else held
-        data = np.broadcast_to(likelihood.data if data is None else data, (count, len(likelihood.data)))
+        data = likelihood.data if data is None else data
         means = likelihood.means(likelihood.scales.values(units), self.rtol)
         costs, damping, idle = (
-            likelihood.terms(means, data).cost,
+            likelihood.costs(means, data),
             np.full(count, 1e-8 if self.is_careful else 1e-3),
             np.zeros(count, int),
         )
@@ -48,12 +48,14 @@ class Descent:
         for _ in range(self.iterations):
             if not len(active):
                 break
-            trials, tried, results = self._tried(*(each[active] for each in (units, means, data, held, damping, costs)))
+            trials, tried, results = self._tried(
+                units[active], means[active], _of(data, active), held[active], damping[active], costs[active]
+            )
             best, rows = results.argmin(axis=1), np.arange(len(active))
             gains = costs[active] - results[rows, best]
             moved = gains > 0
-            units[active[moved]], costs[active[moved]] = trials[rows, best][moved], results[rows, best][moved]
-            means[active[moved]] = tried[rows, best][moved]
+            starts, won = active[moved], (rows[moved], best[moved])
+            units[starts], costs[starts], means[starts] = trials[won], results[won], tried[won]
             damping[active] = np.maximum(damping[active] * np.where(moved, _DAMPINGS[best] / 2, 1e3), 1e-14)
             # A step that fails may only have been too long, so it counts for half.
             idle[active] = np.where(gains > self.tolerance, 0, idle[active] + 1 + moved)
@@ -69,18 +71,20 @@ class Descent:
         stepped back, with the same slopes.
         """
         slopes, steps, response = self._linearised(units, means, data, held, damping)
-        trials = np.clip(units[:, None] + steps, 0, 1)
+        trials = (units[:, None] + steps).clip(0, 1)
         curves, costs = self._costs(trials, data)
         bent = np.flatnonzero(~(costs[:, : 1 if self.is_careful else 2].min(axis=1) < before))
+        if not len(bent):
+            return trials, curves, costs
         aimed, points, reached = (
             means[bent, None] + (trials - units[:, None])[bent] @ slopes[bent],
             trials[bent],
             curves[bent],
         )
-        for _ in range((1 + self.is_careful) * bool(len(bent))):
-            back = response(bent, np.nan_to_num(reached - aimed, posinf=0, neginf=0))
-            points = np.clip(points + _shortened(back), 0, 1)
-            reached, later = self._costs(points, data[bent])
+        for _ in range(1 + self.is_careful):
+            back = response(bent, _finite(reached - aimed))
+            points = (points + _shortened(back)).clip(0, 1)
+            reached, later = self._costs(points, _of(data, bent))
             rows, places = np.nonzero(later < costs[bent])
             for whole, some in ((trials, points), (curves, reached), (costs, later)):
                 whole[bent[rows], places] = some[rows, places]
@@ -89,7 +93,7 @@ class Descent:
     def _costs(self, trials: Array, data: Array) -> tuple[Array, Array]:
         likelihood = self.likelihood
         curves = likelihood.means(likelihood.scales.values(trials.reshape(-1, trials.shape[2])), self.rtol)
-        costs = likelihood.terms(curves, np.repeat(data, len(_DAMPINGS), axis=0)).cost
+        costs = likelihood.costs(curves, _of(data, np.arange(len(curves)) // len(_DAMPINGS)))
         return curves.reshape(*trials.shape[:2], -1), costs.reshape(trials.shape[:2])
 
     def _linearised(
@@ -98,15 +102,16 @@ class Descent:
         """The slopes; a step for each damping; and what gives the steps by which some starts undo changes of curve."""
         slopes, terms = self._slopes(units, means, held), self.likelihood.terms(means, data)
         with np.errstate(all="ignore"):
-            gradient = np.nan_to_num(np.einsum("spr,sr->sp", slopes, terms.slope), posinf=0, neginf=0)
+            gradient = _finite((slopes @ terms.slope[:, :, None])[..., 0])
             weighted = slopes * np.sqrt(terms.weight[:, None])
             weighted = weighted if terms.carry is None else whitened(weighted, terms.carry[:, None])
-            curvature = np.nan_to_num(weighted @ weighted.transpose(0, 2, 1), posinf=0, neginf=0)
+            curvature = _finite(weighted @ weighted.transpose(0, 2, 1))
         moving = ~held & ~((units <= 0) & (gradient > 0)) & ~((units >= 1) & (gradient < 0))
         curvature *= moving[:, :, None] & moving[:, None, :]
         sizes = np.einsum("spp->sp", curvature)
         # Between Levenberg's equal damping and Marquardt's, under which a parameter without effect runs away.
-        sizes = np.sqrt(sizes * sizes.max(axis=1, keepdims=True)) + 1e-12 * sizes.max(axis=1, keepdims=True) + 1e-200
+        largest = sizes.max(axis=1, keepdims=True)
+        sizes = np.sqrt(sizes * largest) + 1e-12 * largest + 1e-200
         penalties = (damping[:, None] * _DAMPINGS)[:, :, None, None] * (sizes[:, :, None] * np.eye(units.shape[1]))[
             :, None
         ]
@@ -130,7 +135,7 @@ class Descent:
 
         def changes(share: float) -> Array:
             curves = self.likelihood.means(self.likelihood.scales.values(units[starts] + share * moves), self.rtol)
-            return np.nan_to_num(curves - means[starts], posinf=0, neginf=0)
+            return _finite(curves - means[starts])
 
         slopes = np.zeros((*units.shape, means.shape[1]))
         found = (4 * changes(3) - changes(6)) / 6 if self.is_careful else changes(1)
@@ -144,6 +149,16 @@ class Descent:
         self.likelihood.cancel()
 
 
+def _of(data: Array, starts: Array) -> Array:
+    """Data that all starts share stay one row, so that what depends on them alone is worked out once."""
+    return data if data.ndim == 1 else data[starts]
+
+
+def _finite(numbers: Array) -> Array:
+    """With zero for the others. Several times as quick as `nan_to_num`."""
+    return numbers if (is_finite := np.isfinite(numbers)).all() else np.where(is_finite, numbers, 0.0)
+
+
 def _shortened(steps: Array) -> Array:
-    steps = np.nan_to_num(steps, posinf=0, neginf=0)
+    steps = _finite(steps)
     return np.asarray(steps / np.maximum(np.abs(steps).max(axis=2, keepdims=True) / _LONGEST_STEP, 1))

@@ -48,7 +48,7 @@ class _Screening:
     likelihood: Likelihood
 
     def run(self, units: Array) -> Array:
-        return self.likelihood.terms(self.likelihood.means(self.likelihood.scales.values(units), 100 * ROUGH)).cost
+        return self.likelihood.costs(self.likelihood.means(self.likelihood.scales.values(units), 100 * ROUGH))
 
     def cancel(self) -> None:
         self.likelihood.cancel()

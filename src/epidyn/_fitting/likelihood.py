@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from epidyn._fitting.correlation import coloured, correlated_terms, gaps_of
-from epidyn._fitting.noise import NOISES, Noise, Terms
+from epidyn._fitting.noise import NOISES, Noise, Normal, Terms
 from epidyn._fitting.observations import Observations
 from epidyn._fitting.scales import Scales
 from epidyn._model.evaluation import Array
@@ -47,6 +47,12 @@ class Likelihood:
         return dict(zip(self.observations.values, map(slice, [0, *ends], ends), strict=False))
 
     @cached_property
+    def _present(self) -> list[Any]:
+        """For each series the rows that have a value, as a slice where that saves a copy."""
+        masks = map(np.isfinite, self.observations.values.values())
+        return [slice(None) if mask.all() else mask for mask in masks]
+
+    @cached_property
     def gaps(self) -> Array:
         """Laid out as `data` is."""
         gaps = np.concatenate(
@@ -82,8 +88,17 @@ class Likelihood:
 
     def means(self, values: Array, rtol: float) -> Array:
         """One row for each set, laid out as `data` is."""
-        pairs = zip(self.curves(values, rtol), self.observations.values.values(), strict=True)
-        return np.hstack([curve[:, np.isfinite(each)] for curve, each in pairs])
+        pairs = zip(self.curves(values, rtol), self._present, strict=True)
+        return _joined([curve[:, rows] for curve, rows in pairs])
+
+    def costs(self, means: Array, data: Array | None = None) -> Array:
+        """The cost of `terms`, which is all that most trial points need."""
+        if self.is_correlated or not isinstance(self.noise, Normal):
+            return self.terms(means, data).cost
+        data = self.data if data is None else data
+        with np.errstate(all="ignore"):
+            found = sum(self.noise.cost(data[..., part], means[:, part])[0] for part in self.parts.values())
+        return np.asarray(np.fmin(found, np.inf))
 
     def terms(
         self, means: Array, data: Array | None = None, spreads: Array | None = None, correlations: Array | None = None
@@ -95,9 +110,9 @@ class Likelihood:
         )
         with np.errstate(all="ignore"):
             found = [self._of_a_series(data[..., p], means[:, p], p, spread, own) for p, spread, own in given]
-        cost = np.fmin(np.sum([each.cost for each in found], axis=0), np.inf)
+        cost = np.fmin(sum(each.cost for each in found), np.inf)
         slope, weight, variance = (
-            np.hstack([getattr(each, key) for each in found]) for key in ("slope", "weight", "variance")
+            _joined([getattr(each, key) for each in found]) for key in ("slope", "weight", "variance")
         )
         plain = Terms(cost, slope, weight, np.array([each.spread for each in found]), variance)
         if not self.is_correlated:
@@ -123,3 +138,7 @@ class Likelihood:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_problems": {}, "_cancelled": []}
+
+
+def _joined(series: list[Array]) -> Array:
+    return series[0] if len(series) == 1 else np.hstack(series)

@@ -46,14 +46,19 @@ class Normal:
     spread_name: str | None = "sd"
     is_for_counts = False
 
-    def terms(self, data: Array, mean: Array, spread: Array | None = None) -> Terms:
+    def cost(self, data: Array, mean: Array, spread: Array | None = None) -> tuple[Array, Array]:
+        """And each curve's variance."""
+        rows, errors = data.shape[-1], mean - data
         # Data made by the model itself would otherwise be fitted down to the solver's rounding.
-        least = 1e-16 * (data**2).mean(axis=-1, keepdims=True) + 1e-300
-        scatter = ((mean - data) ** 2).mean(axis=-1, keepdims=True) + least
-        variance = scatter if spread is None else spread[:, None] ** 2
-        cost = data.shape[-1] / 2 * (np.log(2 * np.pi * variance) + scatter / variance)[:, 0]
-        whole = np.broadcast_to(variance, mean.shape)
-        return Terms(cost, (mean - data) / variance, 1 / whole, np.sqrt(variance[:, 0]), whole)
+        least = 1e-16 * (data * data).sum(axis=-1) / rows + 1e-300
+        scatter = (errors * errors).sum(axis=-1) / rows + least
+        variance = scatter if spread is None else spread**2
+        return rows / 2 * (np.log(2 * np.pi * variance) + scatter / variance), variance
+
+    def terms(self, data: Array, mean: Array, spread: Array | None = None) -> Terms:
+        cost, variance = self.cost(data, mean, spread)
+        whole = variance[:, None].repeat(mean.shape[1], axis=1)
+        return Terms(cost, (mean - data) / whole, 1 / whole, np.sqrt(variance), whole)
 
     def sample(self, generator: np.random.Generator, mean: Array, spread: Any) -> Array:
         return np.asarray(generator.normal(mean, spread))
