@@ -213,3 +213,11 @@ def test_a_run_that_starts_out_of_season(season, mean, line):
     found = epidyn.analyze(model(text))
     assert (found.infected, found.r0.value, found.periodic.r0) == (("I",), 0, pytest.approx(2 * mean))
     assert [dict(each.state) for each in found.equilibria] == [{"S": 1, "I": 0}]
+
+
+def test_a_summary_says_which_findings_leave_out_the_pulses(tmp_path):
+    pulsed = model(SIR + "S -> I : b*S*I; every 100: S = 0.4*S, R = R + 0.6*S")
+    lines = " ".join(str(epidyn.report(pulsed, output=tmp_path)).split()).split("- ")
+    assert any("a small outbreak dies out" in line for line in lines)
+    for words in ("which is above 1", "equilibrium is unstable", "passes 1", "smallest single change"):
+        assert [line.startswith("Without the recurring events, ") for line in lines if words in line] == [True]

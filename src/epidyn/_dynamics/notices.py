@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.schedule import left_out
 from epidyn._errors import listing
+from epidyn._model.groups.outline import outline_of
 from epidyn._model.model import Model
 from epidyn._model.notices import model_notices
 from epidyn._results import Notice
@@ -19,6 +20,16 @@ def left_out_text(model: Model) -> str:
         which = f"the '{event.word}' on line {event.place.line}" if event.place else event.called
         parts.append(f"what {which} does to {listing(names)}")
     return listing(parts)
+
+
+def proviso(model: Model, otherwise: str = "") -> str:
+    """What opens a sentence on R0 or equilibria, if a run of the model need not bear it out. Else `otherwise`."""
+    outline = outline_of(model)
+    parts = ["with the rates held still"] * outline.equations.is_timed
+    parts += ["without the recurring events"] * bool(left_out(outline))
+    if not parts:
+        return otherwise
+    return f"{' and '.join(parts).capitalize()}, {otherwise.lower()}"
 
 
 def frozen_notices(model: Model, time: float) -> Iterator[Notice]:

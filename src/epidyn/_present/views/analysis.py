@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from epidyn._dynamics.notices import proviso
 from epidyn._dynamics.region import sides
 from epidyn._equilibria.search import EquilibriumKind, titles
 from epidyn._language.notation import notation_for
@@ -77,7 +78,7 @@ def _r0_finding(analysis: Analysis) -> Text:
     side = "above 1" if r0.value > 1 else "below 1"
     if r0.value == 1:
         side = "exactly on the threshold"
-    opening = f"With the rates of t = {analysis.time:g} the" if analysis.periodic else "The"
+    opening = proviso(analysis.model, "The").replace("held still", f"of t = {analysis.time:g}")
     return say(
         f"{opening} basic reproduction number is {{}}, which is {side}.", formula("{} = {}", R0, figure(r0.value))
     )
@@ -88,7 +89,8 @@ def _stability_finding(analysis: Analysis) -> Text:
     if not found:
         return "No equilibrium was found."
     states = [say(f"the {name} is {{}}", Verdict(e.stability)) for name, e in zip(titles(found), found, strict=True)]
-    return say("Against small disturbances, {}. {}", joined(states, most=5), _whether_there_are_others(analysis))
+    opening = proviso(analysis.model, "Against small disturbances")
+    return say(f"{opening}, {{}}. {{}}", joined(states, most=5), _whether_there_are_others(analysis))
 
 
 def _whether_there_are_others(analysis: Analysis) -> str:

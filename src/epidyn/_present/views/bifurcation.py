@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from epidyn._bifurcation.continuation import PointKind
 from epidyn._bifurcation.normal_form import Direction
+from epidyn._dynamics.notices import proviso
 from epidyn._language.notation import notation_for
 from epidyn._present.document import Block, Equation, Equations, Figure, Math, Paragraph, Table, Text, joined, say
 from epidyn._present.typesetting import R0, Typesetter, figure, formula, where
@@ -81,9 +82,10 @@ def findings(found: Bifurcation) -> Iterator[Text]:
     also = say(" In {} there is {}.", name, joined(others, most=4)) if others else ()
     if found.threshold is not None:
         direction = f", with a {found.direction} bifurcation" if found.direction is not Direction.UNDECIDED else ""
-        yield say(f"{{}} passes 1 at {{}}{direction}.{{}}", R0, formula("{} = {}", name, figure(found.threshold)), also)
+        place = formula("{} = {}", name, figure(found.threshold))
+        yield say(f"{proviso(found.model)}{{}} passes 1 at {{}}{direction}.{{}}", R0, place, also)
     elif also:
-        yield say("In {} there is {}.", name, joined(others, most=4))
+        yield say(f"{proviso(found.model, 'In')} {{}} there is {{}}.", name, joined(others, most=4))
     yield from cycles.findings(found)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from epidyn._dynamics.notices import proviso
 from epidyn._language.notation import notation_for
 from epidyn._measures.demography import demographic_names
 from epidyn._model.model import input_values
@@ -59,8 +60,8 @@ def findings(found: Sensitivity) -> Iterator[Text]:
         name = min(moves, key=lambda name: abs(math.log(moves[name])))
         change = f"{'cut' if moves[name] < 1 else 'rise'} of {abs(moves[name] - 1):.1%}"
         yield say(
-            f"By ratio, the smallest single change that brings {{}} to 1 is a {change} in {{}}. Births, deaths "
-            "and the size of the population are left aside.",
+            f"{proviso(found.model, 'By ratio')}, the smallest single change that brings {{}} to 1 is a {change} "
+            "in {}. Births, deaths and the size of the population are left aside.",
             R0,
             Typesetter(found.model)(name),
         )
