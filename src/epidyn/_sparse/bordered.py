@@ -103,12 +103,15 @@ class Bordered:
     @cached_property
     def _quarters(self) -> tuple[Any, Any, Any]:
         top, bottom = self.whole[: self.size], self.whole[self.size :]
-        return top, bottom[:, : self.size], factorised(bottom[:, self.size :]) if bottom.shape[0] else None
+        corner = bottom[:, self.size :]
+        # Sums that hold no other sum need no factors.
+        is_plain = corner.nnz == corner.shape[0] and (corner.diagonal() == -1).all()
+        return top, bottom[:, : self.size], None if is_plain else factorised(corner)
 
     def completed(self, vectors: Array) -> Array:
         """With the values that the border then has."""
         _, below, corner = self._quarters
-        return np.concatenate([vectors, -corner.solve(below @ vectors)]) if corner else vectors
+        return np.concatenate([vectors, -corner.solve(below @ vectors) if corner else below @ vectors])
 
     def __matmul__(self, vectors: Array) -> Array:
         spend(20 + self.whole.nnz * (vectors.size / max(1, self.size)) / 200)
