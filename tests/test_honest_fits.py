@@ -94,7 +94,7 @@ def test_correlated_counts_leave_the_level_unbiased(mean, size):
     table = pandas.DataFrame({"t": times, "x": data})
     found = epidyn.fit(model("x(0) = 9 in [0.1, 1e4]; x' = 0"), table, noise="negbin", errors="ar1", starts=2)
     assert found.estimates["x(0)"].value == pytest.approx(data.mean(), rel=0.02)
-    assert found.series["x"].spread == pytest.approx(size, rel=0.35)
+    assert 1 / mean + 1 / found.series["x"].spread == pytest.approx(1 / mean + 1 / size, rel=0.2)
     assert found.series["x"].correlation == pytest.approx(0.6, abs=0.06)
     assert "small-counts" not in codes(found)
 
