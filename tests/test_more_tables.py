@@ -175,3 +175,31 @@ def test_the_quick_reading_of_large_files_agrees_with_the_careful_one(table, mon
     careful = epidyn.data(path, sum=True, decimal="point")
     monkeypatch.setattr("epidyn._data.grids._LARGE", 0)
     assert epidyn.data(path, sum=True, decimal="point").to_frame().equals(careful.to_frame())
+
+
+@pytest.mark.parametrize(("header", "order"), [("PeriodEndDate,PeriodStartDate", -1), ("first_day,last_day", 1)])
+def test_periods_under_other_names_and_in_either_order(tmp_path, header, order):
+    rows = [("01-05", "01-11", 70), ("01-12", "01-18", 70), ("02-02", "02-15", 140), ("02-16", "02-22", 70)]
+    lines = [",".join([*[f"2014-{start}", f"2014-{end}"][::order], str(cases)]) for start, end, cases in rows]
+    (path := tmp_path / "periods.csv").write_text("\n".join([f"{header},cases", *lines]))
+    steady = epidyn.parse("r = 3 in [0.1, 99]\nX(0) = 0\nX' = r\ncount cases = r")
+    assert epidyn.fit(steady, path, noise="poisson").estimates["r"].value == pytest.approx(10, rel=1e-5)
+
+
+def test_a_growing_column_beside_a_named_total_is_doubted(tmp_path):
+    (path := tmp_path / "both.csv").write_text("t,cases,cumulative_deaths\n1,1,0\n2,3,1\n3,7,1\n4,12,3\n5,20,6\n")
+    assert [each.code for each in epidyn.data(path, diff=True).warnings] == ["not-a-total"]
+
+
+def test_a_table_with_nothing_to_add_but_ages_is_a_line_list(tmp_path):
+    (path := tmp_path / "persons.csv").write_text("date,age,sex\n2021-01-01,30,M\n2021-01-01,41,F\n2021-01-03,50,M\n")
+    with pytest.raises(epidyn.InputError) as refusal:
+        epidyn.data(path)
+    assert "--count" in refusal.value.hint
+    assert epidyn.data(path, count=True)["count"].tolist() == [2, 0, 1]
+
+
+def test_a_line_list_says_which_of_its_dates_it_was_counted_by(tmp_path):
+    (path := tmp_path / "persons.csv").write_text("report,onset\n2021-01-05,2021-01-01\n2021-01-06,2021-01-01\n")
+    assert "not by onset" in epidyn.data(path, count=True).warnings[0].message
+    assert not epidyn.data(path, count=True, time="onset").warnings

@@ -10,15 +10,17 @@ import numpy as np
 
 from epidyn._data.columns import CellReader, by_cell
 from epidyn._data.dates import folded
+from epidyn._data.layout import Kind, kind_of
 from epidyn._data.numbers import is_missing
 from epidyn._data.periods import period_ends
 from epidyn._data.rows import Rows, refuse_cell, selected
 from epidyn._data.time_column import read_time, time_columns
-from epidyn._errors import InputError
+from epidyn._errors import InputError, listing
 from epidyn._results import Notice
 
 COUNT_NAME = "count"
 _MOST_TIMES = 1_000_000
+_AGE = re.compile(r"(age|alter|edad|eta|idade)([ _.]?(in.)?(years?|yrs?))?")
 
 
 def counted_rows(reader: CellReader, names: Sequence[str], time: str | None, where: Mapping[str, Any]) -> Rows:
@@ -36,6 +38,9 @@ def counted_rows(reader: CellReader, names: Sequence[str], time: str | None, whe
         raise InputError(f"{reader.grid.origin} has no row with a time.", "Name the column with --time.")
     if lost := np.count_nonzero(undated & (cells[0][lines] != "")):
         reader.notices.append(Notice("rows-left-out", f"{lost:,} of the rows have no time, and were not counted."))
+    if others := [reader.layout.names[each[0]] for each in choices if each != choice]:
+        message = f"The cases were counted by '{reader.layout.names[choice[0]]}', not by {listing(others, word='or')}."
+        reader.notices.append(Notice("several-times", f"{message} Choose with --time."))
     every = _every_time(np.unique(times[~undated]), reader.period)
     counts = np.bincount(np.searchsorted(every, times[~undated]), minlength=len(every)).astype(float)
     ends = period_ends(reader, choice, every, lines) if reader.period else None
@@ -67,4 +72,10 @@ def looks_like_a_line_list(reader: CellReader) -> bool:
         return False
     identifiers = (k for k, name in enumerate(names) if re.fullmatch(r"(\w+[ _.])?(id|no|nr)|case|patient|name", name))
     is_named = any(len({row[k] for row in rows if k < len(row)}) == len(rows) for k in identifiers)
-    return is_named or any("onset" in name for name in names)
+    numeric = {
+        name
+        for k, name in enumerate(names)
+        if k not in layout.times and any(k < len(row) and kind_of(row[k]) is Kind.NUMBER for row in rows)
+    }
+    has_only_ages = bool(numeric) and all(map(_AGE.fullmatch, numeric))
+    return is_named or has_only_ages or any("onset" in name for name in names)

@@ -11,9 +11,9 @@ from epidyn._data.columns import CellReader
 from epidyn._data.dates import folded
 from epidyn._errors import InputError
 
-_START = re.compile(r"start|begin|commenc|debut|inicio|inizio|(^|[\W_])(from|von|desde)($|[\W_])")
+_START = re.compile(r"start|begin|commenc|debut|inicio|inizio|^first.?da(y|te)|(^|[\W_])(from|von|desde)($|[\W_])")
 _END = re.compile(
-    r"(^|[\W_]|week|period|date)(end|ends|ended|ending|ende|stop|to|until|bis|fin|fine|hasta)($|[\W_]|date)"
+    r"(^|[\W_]|week|period|date)(end|ends|ended|ending|ende|stop|to|until|bis|fin|fine|hasta)($|[\W_]|date)|^last.?da(y|te)"
 )
 
 
@@ -23,6 +23,14 @@ def end_column(reader: CellReader, choice: tuple[int, ...]) -> int | None:
     if len(choice) > 1 or not _START.search(names[choice[0]]):
         return None
     return next((k for k, name in enumerate(names) if k != choice[0] and _END.search(name)), None)
+
+
+def start_first(names: list[str], times: list[int]) -> list[int]:
+    """The columns of times. A period is read from its start, also where its end is written first."""
+    starts = [k for k in times[1:] if _START.search(folded(names[k]))]
+    if starts and _END.search(first := folded(names[times[0]])) and not _START.search(first):
+        return list(dict.fromkeys([starts[0], *times]))
+    return times
 
 
 def period_ends(reader: CellReader, choice: tuple[int, ...], starts: Any, lines: Any) -> Any:

@@ -32,6 +32,11 @@ def columns_to_difference(
     if not diff:
         return [], []
     spared = [name for name, series in values.items() if _OF_A_PERIOD.search(folded(name)) or _falls_often(series)]
+    unnamed = [name for name in values if not is_named_as_a_total(name)]
+    if not spared and 0 < len(unnamed) < len(values):
+        # Daily counts that only grow cannot be told from a running total by their shape.
+        message = f"--diff took {listing(unnamed)} for a running total too. If it is not one, use --diff-column."
+        return list(values), [Notice("not-a-total", message)]
     if len(spared) in (0, len(values)):
         message = f"{listing(spared)} was differenced as asked, but does not look like a running total."
         return list(values), [Notice("not-a-total", message)] if spared else []

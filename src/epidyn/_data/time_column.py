@@ -12,6 +12,7 @@ from epidyn._data.columns import CellReader, by_cell
 from epidyn._data.dates import folded
 from epidyn._data.layout import Kind, kind_of
 from epidyn._data.numbers import read_number
+from epidyn._data.periods import start_first
 from epidyn._errors import InputError
 from epidyn._results import Notice
 
@@ -45,7 +46,7 @@ def time_columns(reader: CellReader, time: str | None) -> list[tuple[int, ...]]:
         return whole[:3]
     if not layout.times:
         raise NoTimes(origin)
-    return [(column,) for column in layout.times[:3]]
+    return [(column,) for column in start_first(layout.names, list(layout.times))[:3]]
 
 
 def _has_whole_dates(reader: CellReader) -> bool:
