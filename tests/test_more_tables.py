@@ -203,3 +203,10 @@ def test_a_line_list_says_which_of_its_dates_it_was_counted_by(tmp_path):
     (path := tmp_path / "persons.csv").write_text("report,onset\n2021-01-05,2021-01-01\n2021-01-06,2021-01-01\n")
     assert "not by onset" in epidyn.data(path, count=True).warnings[0].message
     assert not epidyn.data(path, count=True, time="onset").warnings
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_unix_times_at_midnight_are_dates(tmp_path, scale):
+    rows = [f'{{"date": {(1609459200 + 86400 * k) * scale}, "cases": {k}}}' for k in range(2)]
+    (path := tmp_path / "stamps.json").write_text(f"[{','.join(rows)}]")
+    assert epidyn.data(path).time.astype(str).tolist() == ["2021-01-01", "2021-01-02"]

@@ -123,7 +123,10 @@ def _in_each_order(a: str, b: str, c: str) -> dict[str, datetime.date | None]:
 
 
 def from_number(value: float) -> datetime.date | None:
-    """20200131, or a spreadsheet's count of days."""
+    """20200131, a spreadsheet's count of days, or a midnight in Unix seconds or milliseconds, as JSON often has."""
+    for day in (86_400_000, 86_400):
+        if 2000 < value / day < 50_000 and value % day == 0:
+            return datetime.date(1970, 1, 1) + datetime.timedelta(value // day)
     if 1e7 < value < 1e8 and value.is_integer():
         return _date(str(int(value))[:4], str(int(value))[4:6], str(int(value))[6:])
     return _SERIAL_ZERO + datetime.timedelta(int(value)) if 20_000 < value < 80_000 else None
