@@ -133,18 +133,21 @@ class NegativeBinomial:
     def _best_size(data: Array, mean: Array) -> Array:
         """By the secant method in its logarithm, from what the deviance residuals of large counts would give."""
 
-        def score(log_size: Array) -> Array:
-            size = np.exp(log_size)
-            parts = digamma(data + size) - digamma(size) - np.log1p(mean / size) + (mean - data) / (mean + size)
-            return np.asarray(size * parts.sum(axis=-1, keepdims=True))
+        def score(log_size: Array, going: Array) -> Array:
+            """Only for the curves that have not settled, since a few take many more steps than the rest."""
+            rows, found = going[:, 0], np.full_like(log_size, np.nan)
+            size, curve, own = np.exp(log_size[rows]), mean[rows], data if data.ndim == 1 else data[rows]
+            parts = digamma(own + size) - digamma(size) - np.log1p(curve / size) + (curve - own) / (curve + size)
+            found[rows] = size * parts.sum(axis=-1, keepdims=True)
+            return found
 
         excess = (((data - mean) ** 2 - data) / ((mean + data + 2) / 2) ** 2).mean(axis=-1, keepdims=True)
         place = np.clip(-np.log(np.maximum(excess, 1e-6)), *_LOG_SIZES)
         low, high = (np.full_like(place, end) for end in _LOG_SIZES)
-        before, earlier = place + 0.3, score(place + 0.3)
         going = np.ones_like(place, bool)
+        before, earlier = place + 0.3, score(place + 0.3, going)
         for _ in range(40):
-            latest = score(place)
+            latest = score(place, going)
             low, high = np.where(latest > 0, place, low), np.where(latest > 0, high, place)
             guess = place - latest * (place - before) / (latest - earlier)
             # Outside the bracket the step is halved instead. A curve that has settled stays, whatever the others do.
