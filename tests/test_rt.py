@@ -153,3 +153,15 @@ def test_a_large_smooth_model_is_interpolated_to_a_millionth():
     left = np.array([run[f"S[{p}]"] * (0.2 + 0.002 * p) for p in range(1, 111)]).T ** 0.5
     expected = np.linalg.eigvalsh(left[:, :, None] * (8 * np.eye(110) + 2 / 110) * left[:, None, :])[:, -1]
     assert run["Rt"] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("mixing", ["", " + 1e-14*sum(I)"], ids=["unjoined", "barely-joined"])
+@pytest.mark.parametrize("season", ["1", "(1 + 1e-30*cos(t))"], ids=["interpolated", "at-every-time"])
+def test_a_place_that_takes_the_lead_by_a_little_is_noticed(season, mixing):
+    subject = model(f"""
+        group p = 1..400; q[p] = 0.2 + 1e-4*p; S[p](0) = 1; I[p](0) = if(p > 398, 1e-3, 1e-9)
+        S[p] -> I[p] : {season}*q[p]*S[p]*(I[p]{mixing}); I[p] -> : 0.1*I[p]
+    """)
+    run = epidyn.simulate(subject, at=np.arange(0, 20, 0.25), rt=True)
+    expected = np.max([run[f"S[{p}]"] * (2 + 1e-3 * p) for p in range(1, 401)], axis=0)
+    assert run["Rt"] == pytest.approx(expected, rel=1e-5)

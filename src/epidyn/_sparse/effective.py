@@ -64,7 +64,7 @@ class GroupedRt:
         for run in np.ndindex(shape[:-1]):
             along = partial(lambda run, k: at_place((*run, k)), run)
             if self._is_smooth and self._count > _MOST_AT_EVERY_TIME:
-                found[run] = _by_interpolation(along, flat[TIME.name][run])
+                found[run] = _by_interpolation(along, flat[TIME.name][run], self._radius)
             else:
                 found[run] = list(map(along, range(shape[-1])))
         return found
@@ -73,28 +73,36 @@ class GroupedRt:
         return self._radius(self._network.at(np.zeros(self._count), stored).jacobian)
 
 
-def _by_interpolation(value_at: Callable[[int], float], times: Array) -> Array:
+def _by_interpolation(value_at: Callable[[int], float], times: Array, radius: Radius) -> Array:
     """A gap is halved until the value in its middle was foreseen from the points around it."""
-    known = {k: value_at(k) for k in np.unique(np.linspace(0, len(times) - 1, 25).astype(int)).tolist()}
+    known: dict[int, float] = {}
+    vectors: dict[int, Array] = {}
 
-    def foreseen(place: int, places: list[int]) -> float:
+    def compute(place: int) -> None:
+        known[place] = value_at(place)
+        vectors[place] = radius.vector / radius.vector.sum()
+
+    def foreseen(table: Mapping[int, Any], place: int, places: list[int]) -> Any:
         first = max(0, min(bisect.bisect(places, place) - _NEIGHBOURS // 2, len(places) - _NEIGHBOURS))
         near = places[first : first + _NEIGHBOURS]
         gaps = np.subtract.outer(times[near], times[near]) + np.eye(len(near))
         weights = 1 / (gaps.prod(axis=1) * (times[place] - times[near]))
-        return float(weights @ [known[k] for k in near] / weights.sum())
+        return weights @ np.array([table[k] for k in near]) / weights.sum()
 
+    for place in np.unique(np.linspace(0, len(times) - 1, 25).astype(int)).tolist():
+        compute(place)
     gaps = list(itertools.pairwise(known))
     while gaps := [(low, high) for low, high in gaps if high - low > 1]:
         places, halves = sorted(known), []
         for low, high in gaps:
             middle = (low + high) // 2
-            known[middle] = value_at(middle)
-            if not math.isclose(known[middle], foreseen(middle, places), rel_tol=_FORESEEN):
+            radius.vector = foreseen(vectors, middle, places)
+            compute(middle)
+            if not math.isclose(known[middle], foreseen(known, middle, places), rel_tol=_FORESEEN):
                 halves += [(low, middle), (middle, high)]
         gaps = halves
     places = sorted(known)
-    return np.array([known[k] if k in known else foreseen(k, places) for k in range(len(times))])
+    return np.array([known[k] if k in known else foreseen(known, k, places) for k in range(len(times))])
 
 
 def rt_at_the_start(infection: GroupedInfection) -> float:

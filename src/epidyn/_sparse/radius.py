@@ -17,7 +17,8 @@ from epidyn._sparse.bordered import Bordered, OutOfReach
 from epidyn._sparse.perron import LARGEST_DENSE, perron
 
 _MOST_SOLVED_DENSELY = 150
-_ERROR = 1e-7
+# A part that starts at the floor is noticed once it leads by about the error over the floor.
+_ERROR, _FLOOR = 1e-7, 1e-2
 
 
 class Radius:
@@ -29,7 +30,8 @@ class Radius:
     def __init__(self, count: int, arrivals: Array) -> None:
         self._count, self._arrivals = count, arrivals
         self._new = count + np.arange(len(arrivals))
-        self._guess = np.ones(len(arrivals))
+        self.vector: Array = np.ones(len(arrivals))
+        """How the new cases were last spread. The next search starts from it, so a caller may put a better guess."""
         self._transitions: Any = None
         self._stays: Callable[[Array], Array] | None = None
         self._is_quick_sure: bool | None = None
@@ -55,9 +57,10 @@ class Radius:
         quick = None if self._is_quick_sure is False else self._from_the_last(jacobian)
         if self._is_quick_sure and quick is not None:
             return quick
-        sure = self._by_blocks(jacobian)
+        sure, has_large = self._by_blocks(jacobian)
         if self._is_quick_sure is None and sure:
-            self._is_quick_sure = quick is not None and math.isclose(quick, sure, rel_tol=10 * _ERROR)
+            # Small blocks alone are quicker to solve than to search among.
+            self._is_quick_sure = has_large and quick is not None and math.isclose(quick, sure, rel_tol=10 * _ERROR)
         return sure
 
     def _resolvent(self, jacobian: Bordered) -> Callable[[Array], Array]:
@@ -80,19 +83,20 @@ class Radius:
             arriving = np.bincount(self._arrivals, cases, self._count)
             return (jacobian @ np.append(stays(arriving), np.zeros(size)))[self._count :]
 
+        guess = np.maximum(self.vector / self.vector.max(), _FLOOR)
         with contextlib.suppress(ArpackError, ValueError, TypeError):
             operator = LinearOperator((size, size), next_generation, dtype=float)
-            (value,), vector = eigs(operator, 1, which="LR", v0=self._guess, ncv=min(size, 12), tol=_ERROR, maxiter=100)
-            # The floor lets a part that has not led so far be noticed when it does.
-            self._guess = np.maximum(np.abs(vector[:, 0]) / np.abs(vector).max(), 1e-4)
+            (value,), vector = eigs(operator, 1, which="LR", v0=guess, ncv=min(size, 12), tol=_ERROR, maxiter=100)
+            self.vector = np.abs(vector[:, 0])
             return float(value.real)
         return None
 
-    def _by_blocks(self, jacobian: Bordered) -> float:
+    def _by_blocks(self, jacobian: Bordered) -> tuple[float, bool]:
+        """With whether any block is large."""
         size = len(self._arrivals)
         ready = jacobian.arranged(np.concatenate([self._new, np.arange(self._count)])).whole
         arrivals = sparse.csr_array((np.ones(size), (size + self._arrivals, np.arange(size))), ready.shape)
         matrix = Bordered(sparse.csr_array(ready + arrivals), size).with_plain_signs(len(jacobian.border))
-        large = (perron(matrix.block(label)).value for label in matrix.large_blocks(LARGEST_DENSE))
+        large = [perron(matrix.block(label)).value for label in matrix.large_blocks(LARGEST_DENSE)]
         small = (np.linalg.eigvals(stack).real.max() for _, stack in matrix.small_blocks(LARGEST_DENSE))
-        return float(max(itertools.chain(large, small), default=0.0))
+        return float(max(itertools.chain(large, small), default=0.0)), bool(large)
