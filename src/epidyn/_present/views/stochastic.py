@@ -145,13 +145,16 @@ def findings(found: StochasticRuns) -> Iterator[Text]:
     yield from _growth(found)
 
 
+def _chance(value: float, is_uncertain: bool) -> Text:
+    return "over 0.9999" if is_uncertain and value > 0.9999 else figure(value, 4)
+
+
 def _outbreak(found: StochasticRuns) -> Iterator[Text]:
     if (early := found._branching) is not None:
         text = say(
             "By the branching process, the infection dies out early with probability {}, so a major outbreak has "
             "probability {}.",
-            figure(early.from_start, 4),
-            figure(1 - early.from_start, 4),
+            *(_chance(each, 0 < early.from_start < 1) for each in (early.from_start, 1 - early.from_start)),
         )
         if 1 < len(early.from_one) <= _MOST_COLUMNS and early.from_start < 1:
             math = Typesetter(found.model)
