@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from epidyn._language.rewriting import source_text
 from epidyn._model.groups.outline import outline_of
-from epidyn._model.model import Model, require_model
+from epidyn._model.model import Model, require_model, with_stand_ins
 from epidyn._model.notices import model_notices
 from epidyn._results import Notice, Result, View
 
@@ -32,7 +32,7 @@ class Description(Result):
         """The flow diagram."""
         from epidyn._present.figures.flow_diagram import flow_diagram
 
-        return flow_diagram(outline_of(self.model))
+        return flow_diagram(outline_of(with_stand_ins(self.model)))
 
     def __repr__(self) -> str:
         return self.text
@@ -58,5 +58,5 @@ def show(model: Model) -> Description:
     >>> epidyn.show(epidyn.load("sir")).text.splitlines()[1]
     'title: SIR in a closed population'
     """
-    require_model(model, "show", at_any_size=True)
+    require_model(model, "show", at_any_size=True, needs_values=False)
     return Description(model, source_text(model), tuple(model_notices(model)))

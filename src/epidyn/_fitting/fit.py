@@ -26,9 +26,9 @@ from epidyn._fitting.structure.identify import cause_of_flatness
 from epidyn._model.calendar import model_times
 from epidyn._model.evaluation import Array
 from epidyn._model.groups.names import members_named
-from epidyn._model.model import Model, files_of, input_values, require_model
+from epidyn._model.model import Model, completed, files_of, input_values, open_values, require_model
 from epidyn._model.notices import model_notices
-from epidyn._model.ranges import ranged_names, stated_range, with_order_parameter, without_order_parameter
+from epidyn._model.ranges import as_range, ranged_names, stated_range, with_order_parameter, without_order_parameter
 from epidyn._model.statements import grouping_of
 from epidyn._results import Fixed, Notice, frozen
 from epidyn._solve.workers import Workers
@@ -127,10 +127,11 @@ def fit(
     >>> round(found.estimates["beta"].value, 2)
     0.3
     """
-    require_model(model, "fit", at_any_size=True)
+    require_model(model, "fit", at_any_size=True, needs_values=False)
     _check_options(noise, errors, forecast, starts)
     _check_draws(bayes, draws)
     wanted, notices = _free(model, free, bayes)
+    model = completed(model, _middles(model, wanted))
     if grouping := grouping_of(model):
         wanted = {member: span for name, span in wanted.items() for member in members_named(grouping, name)}
     ordered, names = with_order_parameter(model, *wanted)
@@ -232,6 +233,12 @@ def _check_options(noise: str, errors: str, forecast: int, starts: int | None) -
         raise InputError(f"The forecast is for {forecast} rows.", f"Use 0 to {MOST_FORECAST:,}.")
     if starts is not None and not 1 <= starts <= MOST_STARTS:
         raise InputError(f"The number of starts is {starts}.", f"Use 1 to {MOST_STARTS:,}.")
+
+
+def _middles(model: Model, wanted: Mapping[str, Any]) -> dict[str, float]:
+    """A free value that is left open begins in the middle of its range, if it has one."""
+    spans = {name: wanted[name] or stated_range(model, name) for name in open_values(model) if name in wanted}
+    return {name: sum(as_range(name, span)) / 2 for name, span in spans.items() if span}
 
 
 def _free(model: Model, free: Any, bayes: bool) -> tuple[dict[str, Any], list[Notice]]:

@@ -119,6 +119,10 @@ class Translator:
         of_members = self.subscripts.comparison(left, sign, right)
         return _COMPARISONS[sign](self.number(left), self.number(right)) if of_members is None else of_members
 
+    def _open(self, node: lark.Tree, sign: lark.Token) -> Expr:
+        hint = "Write a number or an expression. If a sign became '?' on saving, save the file as UTF-8."
+        raise self._error(sign, "Only a parameter or an initial value can be left open, and only without groups.", hint)
+
     def _number(self, node: lark.Tree, digits: str) -> Expr:
         power = digits.lower().partition("e")[2]
         if len(digits) > _LONGEST_NUMBER or abs(int(power or 0)) > _LONGEST_NUMBER:

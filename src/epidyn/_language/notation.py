@@ -8,7 +8,7 @@ from pathlib import Path
 
 import sympy
 
-from epidyn._model.expressions import ONE, TIME, Call, Expr, Past, Power, initial_name
+from epidyn._model.expressions import ONE, OPEN, TIME, Call, Expr, Past, Power, initial_name
 from epidyn._model.functions import BY_NODE
 from epidyn._model.groups.indices import (
     Entry,
@@ -110,6 +110,8 @@ class Notation:
             return self._grouped(node)
         if node.is_Symbol:
             return self.name(node.name), ATOM
+        if node is OPEN:
+            return "?", ATOM
         if node.is_Add:
             return " ".join(self.signed_terms(node)), SUM
         if node.is_Number or node.is_Mul or _is_divisor(node):

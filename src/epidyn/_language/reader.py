@@ -27,13 +27,13 @@ from epidyn._language.syntax import DATE, Fragment, parse_fragment
 from epidyn._language.tables import Calendar, TableReader
 from epidyn._language.user_functions import read_functions
 from epidyn._language.wiener import declare_noises
-from epidyn._model.expressions import Expr
+from epidyn._model.expressions import OPEN, Expr
 from epidyn._model.groups.checks import check_constants, check_numbers
 from epidyn._model.groups.names import members_named, require_member
 from epidyn._model.groups.numbers import Data
 from epidyn._model.groups.written import is_large, parts_of
 from epidyn._model.lookalikes import CAPUTO_HINT
-from epidyn._model.model import Model, folder_of, input_names, member_tables_of, output_names, tables_of
+from epidyn._model.model import Model, folder_of, input_names, member_tables_of, open_values, output_names, tables_of
 from epidyn._model.statements import Compartment, Definition, Event, Flow, Parameter, UserFunction, grouping_of
 from epidyn._model.tables import Rows
 from epidyn._model.validity import check_values
@@ -120,7 +120,7 @@ def read_text_in(folder: Path, text: str, origin: str, tables: Sequence[Rows | D
     """The text's tables are looked for among these `tables`, and then in the `folder`."""
     try:
         model = _Reader(list(statements(text, origin)), origin, folder, tables).model()
-        if not grouping_of(model):
+        if not (grouping_of(model) or open_values(model)):
             check_values(model, model.equations)
     except RecursionError:
         raise InputError(f"{origin}: its expressions are nested too deeply.", "Write them flatter.") from None
@@ -247,7 +247,10 @@ class _Reader:
         fragment = self._fragments[form]
         tree, limits, description = fragment.tree.children
         translate, dated = self._translators[form], form.kind != "initial"
-        value = translate.rate(fragment, tree) if form.kind in _RATES else translate.number(fragment, tree, dated)
+        if tree.data == "open" and ranged and not self._kinds.groups:
+            value = OPEN
+        else:
+            value = translate.rate(fragment, tree) if form.kind in _RATES else translate.number(fragment, tree, dated)
         bounds = None
         if limits is not None:
             if not ranged:

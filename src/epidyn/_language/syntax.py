@@ -20,7 +20,8 @@ MEMBER = rf"{NAME}(?:\s*\[[^][]*\])?"
 DATE = r"((1[5-9]|20)\d\d-\d\d?-\d\d?|\d\d?\/\d\d?\/(19|20)\d\d)(?![\w.])"
 
 _GRAMMAR = rf"""
-value: (disjunction | looped) [range] [STRING]
+value: (disjunction | looped | open) [range] [STRING]
+!open: "?"
 looped: disjunction loops
 loops: _FOR loop (("," | _FOR) loop)* [_IF disjunction]
 loop: NAME _IN NAME

@@ -15,6 +15,8 @@ Expr: TypeAlias = Any
 
 TIME = sympy.Symbol("t")
 ZERO, ONE = sympy.S.Zero, sympy.S.One
+OPEN = sympy.nan
+"""A value that is written `?`."""
 
 
 class Past(sympy.Function):

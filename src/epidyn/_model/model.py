@@ -16,7 +16,7 @@ from epidyn._errors import InputError, listing, suggestion
 from epidyn._model.aims import Aims
 from epidyn._model.equations import Equations
 from epidyn._model.evaluation import as_float
-from epidyn._model.expressions import Expr, exact, initial_name, names_in, nodes
+from epidyn._model.expressions import OPEN, Expr, exact, initial_name, names_in, nodes
 from epidyn._model.groups import names as members
 from epidyn._model.groups.checks import check_numbers, initial_values
 from epidyn._model.groups.indices import Family
@@ -42,7 +42,7 @@ class Model(Declarations):
     names : tuple of str
         The compartments, in the order of the file.
     values : dict of str to float
-        Each parameter's value.
+        Each parameter's value. One that is left open, as `?`, is NaN.
     title : str
         The text of the `title:` line, or "".
     """
@@ -112,14 +112,9 @@ class Model(Declarations):
             grouping = members.with_values(grouping, changes)
             check_numbers(grouping, self.order, self.order_place)
             return replace(self, **parts_of(grouping))
-        changed = replace(
-            self,
-            parameters=tuple(replace(p, value=changes.get(p.name, p.value)) for p in self.parameters),
-            compartments=tuple(
-                replace(c, initial=changes.get(initial_name(c.name), c.initial)) for c in self.compartments
-            ),
-        )
-        check_values(changed, changed.equations)
+        changed = replace(self, **_with_inputs(self, changes))
+        if not open_values(changed):
+            check_values(changed, changed.equations)
         return changed
 
     def to_text(self) -> str:
@@ -265,10 +260,52 @@ def require_output(model: Model, name: str) -> None:
         raise InputError(f"The model has no compartment, named expression or count '{name}'.", hint)
 
 
-def require_model(model: object, command: str = "", at_any_size: bool = False) -> None:
+def open_values(model: Model) -> list[str]:
+    """The parameters and initial values that are written `?`."""
+    if grouping_of(model):
+        return []
+    names = [each.name for each in model.parameters if each.value is OPEN]
+    return names + [initial_name(each.name) for each in model.compartments if each.initial is OPEN]
+
+
+def with_stand_ins(model: Model) -> Model:
+    """Small positive numbers for the open values, for what needs only the signs of terms."""
+    if not (names := open_values(model)):
+        return model
+    stand_ins = {name: exact(0.1 + 0.1 * k / len(names)) for k, name in enumerate(names)}
+    return replace(model, **_with_inputs(model, stand_ins))
+
+
+def _with_inputs(model: Model, changes: Mapping[str, Expr]) -> dict[str, Any]:
+    return {
+        "parameters": tuple(replace(p, value=changes.get(p.name, p.value)) for p in model.parameters),
+        "compartments": tuple(
+            replace(c, initial=changes.get(initial_name(c.name), c.initial)) for c in model.compartments
+        ),
+    }
+
+
+def completed(model: Model, supplied: Mapping[str, float]) -> Model:
+    """For a command that varies some values itself, and so does not need the file's. `supplied` are typical ones."""
+    if filled := {name: supplied[name] for name in open_values(model) if name in supplied}:
+        model = model.with_values(filled)
+    require_values(model)
+    return model
+
+
+def require_values(model: Model) -> None:
+    if names := open_values(model):
+        counted = f"{len(names)} values are" if len(names) > 1 else "One value is"
+        hint = f"Write a number in place of each '?', or give it as in --set '{names[0]}=0.5'."
+        raise InputError(f"{counted} still open: {listing(names, len(names))}.", hint)
+
+
+def require_model(model: object, command: str = "", at_any_size: bool = False, needs_values: bool = True) -> None:
     """Unless the command works `at_any_size`, a grouped model must be small enough to be written out."""
     if not isinstance(model, Model):
         hint = "Get one with epidyn.load(name or path) or epidyn.parse(text)."
         raise InputError(f"A model is needed here, not {type(model).__name__}.", hint)
+    if needs_values:
+        require_values(model)
     if not at_any_size and (grouping := grouping_of(model)):
         refuse_large(grouping, f"'{command}'" if command else "This command")

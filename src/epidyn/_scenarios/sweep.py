@@ -16,7 +16,7 @@ from epidyn._errors import InputError
 from epidyn._measures.definitions import read_measures, usual_measures
 from epidyn._measures.of_draws import measure_draws, require_draws
 from epidyn._model.evaluation import Array
-from epidyn._model.model import Model, require_input, require_model
+from epidyn._model.model import Model, completed, require_input, require_model
 from epidyn._model.ranges import as_values, with_order_parameter
 from epidyn._results import Fixed, Notice, Result, View, frozen
 from epidyn._solve.workers import Workers
@@ -152,13 +152,14 @@ def sweep(
     >>> grid["R0"].round(6).tolist()
     [[2.0, 1.0], [3.0, 1.5]]
     """
-    require_model(model, "sweep", at_any_size=True)
+    require_model(model, "sweep", at_any_size=True, needs_values=False)
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("There is nothing to vary.", "Write it as in --vary beta=0.1:0.5:20, or {'beta': values}.")
     model, names = with_order_parameter(model, *vary)
     for name in names:
         require_input(model, name)
     axes = {name: frozen(as_values(name, values)) for name, values in zip(names, vary.values(), strict=True)}
+    model = completed(model, {name: float(values[len(values) // 2]) for name, values in axes.items()})
     shape = tuple(map(len, axes.values()))
     require_draws(math.prod(shape))
     wanted = read_measures(model, measures) if measures else usual_measures(model)

@@ -22,6 +22,7 @@ from epidyn._model.groups.names import members_named
 from epidyn._model.groups.written import written_out
 from epidyn._model.model import (
     Model,
+    completed,
     folder_of,
     input_names,
     output_names,
@@ -99,7 +100,7 @@ def identify(model: Model, observe: Iterable[str] | None = None, free: Iterable[
     >>> found.identifiable["beta"], found.combinations
     (True, (gamma + mu,))
     """
-    require_model(model, "identify")
+    require_model(model, "identify", needs_values=False)
     observed = _listed(observe) or [each.name for each in model.observations]
     if not observed:
         raise InputError("Nothing is observed.", f"Say what is, as in --observe {model.names[-1]}.")
@@ -107,6 +108,8 @@ def identify(model: Model, observe: Iterable[str] | None = None, free: Iterable[
     unknowns = [member for name in unknowns for member in (members_named(grouping, name) if grouping else [name])]
     for name in unknowns:
         require_input(model, name)
+    # The test takes each unknown at random.
+    model = completed(model, dict.fromkeys(unknowns, 0.5))
     try:
         return _tested(model, observed, [_output(model, text) for text in observed], unknowns)
     except Untreatable as reason:
