@@ -1,0 +1,68 @@
+"""Where a manuscript has mathematics."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from epidyn._latex.source import Source
+
+_DISPLAYS = (
+    "equations?|align|alignat|flalign|eqnarray|gather|multline|displaymath|dmath|IEEEeqnarray|(?:sub)?numcases|empheq|"
+    "aligned|gathered|split|[dr]?cases|math"
+)
+_OPENING = re.compile(rf"\\begin\s*\{{((?:{_DISPLAYS})\*?)\}}|\\[(\[]|\$\$?|\\.", re.DOTALL)
+_CLOSERS = {r"\[": r"\\\]", r"\(": r"\\\)", "$$": r"(?<!\\)\$\$", "$": r"(?<!\\)\$"}
+_THEOREM = re.compile(r"\\(begin|end)\s*\{(?:theorem|thm|lemma|lem|prop\w*|cor\w*|proof|pf|remark|rem)\*?\}")
+# A value is often left outside its formula, as in $\beta$ = 0.3 or $\beta =$ 0.3.
+_NUMBER_AFTER = re.compile(
+    r"[ ~]*(=?)[ ~]*(?:\d(?:[\d.,/]*\d)?(?:e-?\d+)?(?:\\%| ?[mb]illion)?(?![\d\w]| *\$ *\\times))"
+)
+
+_ENDS_IN_NUMBER = re.compile(r"=(?:[-\d\s.,/{}^()]|\\(?:d?frac|times|cdot))*[\d}]\s*\Z")
+_UNIT_AFTER = re.compile(r"[ ~]*(?:[mb]illion|thousand|(?:per )?(?:hour|day|week|month|year)s?)\b")
+
+
+class Passage(NamedTuple):
+    start: int
+    end: int
+    is_display: bool
+    is_in_theorem: bool = False
+
+
+def passages(source: Source) -> list[Passage]:
+    """Text without any delimiter, as when a few equations are pasted, is all mathematics."""
+    marks = [(match.start(), match[1] == "begin") for match in _THEOREM.finditer(source.text)][::-1]
+    found, is_in_theorem = [], False
+    for passage in _delimited(source.text):
+        while marks and marks[-1][0] < passage.start:
+            is_in_theorem = marks.pop()[1]
+        found.append(passage._replace(is_in_theorem=is_in_theorem))
+    return found or [Passage(0, len(source.text), True)]
+
+
+def _delimited(text: str) -> Iterator[Passage]:
+    position, unclosed = 0, set()
+    while match := _OPENING.search(text, position):
+        position = match.end()
+        pattern = rf"\\end\s*\{{{re.escape(match[1])}\}}" if match[1] else _CLOSERS.get(match[0])
+        if pattern is None or pattern in unclosed:
+            continue
+        if not (closer := re.compile(pattern).search(text, position)):
+            unclosed.add(pattern)
+        elif match[1]:
+            position = closer.end()
+            yield Passage(match.start(), closer.end(), True)
+        else:
+            position, is_display = closer.end(), match[0] in (r"\[", "$$")
+            end = closer.start() if is_display else _with_its_number(text, closer)
+            yield Passage(match.end(), end, is_display)
+
+
+def _with_its_number(text: str, closer: re.Match[str]) -> int:
+    if _ENDS_IN_NUMBER.search(text, max(0, closer.start() - 60), closer.start()):
+        return unit.end() if (unit := _UNIT_AFTER.match(text, closer.end())) else closer.start()
+    after = _NUMBER_AFTER.match(text, closer.end())
+    ends_in_sign = text[max(0, closer.start() - 3) : closer.start()].rstrip().endswith("=")
+    return after.end() if after and bool(after[1]) != ends_in_sign else closer.start()
