@@ -1,0 +1,196 @@
+"""A passage's nodes as statements: rows that go on are joined, and what shares a row is parted."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from epidyn._latex.tokens import BEGIN, COMMAND, END, GAP, NUMBER, PROSE, ROW, SIGN, Node, Nodes
+from epidyn._latex.vocabulary import BRACKETS, CLOSERS, RELATIONS
+
+_OPERATORS = ("+", "-", "*", "/")
+
+
+@dataclass
+class Statement:
+    sides: list[list[Node]]
+    relations: list[str]
+    """One between each two sides."""
+    position: int
+    after: list[list[Node]] = field(default_factory=list)
+    """What follows it and has no relation of its own: a unit, more values of a list, or a remark."""
+    repeated_sign: bool = False
+    """Whether a minus ends one row and begins the next."""
+
+
+def outside_brackets(nodes: Nodes) -> Iterator[tuple[int, Node]]:
+    depth = 0
+    for place, node in enumerate(nodes):
+        if node.kind == SIGN and node.text in BRACKETS:
+            depth += 1
+        elif node.kind == SIGN and node.text in CLOSERS:
+            depth -= depth > 0
+        elif not depth:
+            yield place, node
+
+
+def parted(nodes: Nodes, *signs: str) -> list[list[Node]]:
+    cuts = [-1, *(place for place, node in outside_brackets(nodes) if node.is_sign(*signs)), len(nodes)]
+    return [list(nodes[start + 1 : end]) for start, end in itertools.pairwise(cuts)]
+
+
+def closing(nodes: Nodes, opening: int) -> int | None:
+    depth = 0
+    for place in range(opening, len(nodes)):
+        if nodes[place].kind == SIGN:
+            depth += (nodes[place].text in BRACKETS) - (nodes[place].text in CLOSERS)
+            if not depth:
+                return place
+    return None
+
+
+def inside_brackets(nodes: Nodes) -> Nodes | None:
+    """If one pair holds them all."""
+    is_held = len(nodes) > 1 and nodes[0].is_sign("(", "[", "{") and closing(nodes, 0) == len(nodes) - 1
+    return nodes[1:-1] if is_held else None
+
+
+def statements(nodes: Nodes) -> Iterator[Statement]:
+    for row, has_repeat in _joined(_rows(nodes)):
+        last = None
+        for piece in _pieces(row):
+            relations = [(k, n.text) for k, n in outside_brackets(piece) if n.kind == SIGN and n.text in RELATIONS]
+            if relations:
+                yield from [last] if last else []
+                cuts = itertools.pairwise([-1, *(place for place, _ in relations), len(piece)])
+                sides = [piece[start + 1 : end] for start, end in cuts]
+                last = Statement(sides, [sign for _, sign in relations], piece[0].position, repeated_sign=has_repeat)
+            elif last and piece[0].is_sign("+", "-") and all(each[0].kind == PROSE for each in last.after):
+                # A remark stood between two terms.
+                last.sides[-1] += piece
+            elif last:
+                last.after.append(piece)
+        yield from [last] if last else []
+
+
+def _rows(nodes: Nodes) -> Iterator[list[Node]]:
+    row: list[Node] = []
+    place = 0
+    while place < len(nodes):
+        node, place = nodes[place], place + 1
+        has_brace = node.kind == BEGIN and bool(row) and row[-1].is_sign("{")
+        if has_brace:
+            row.pop()
+        if node.kind == BEGIN and (has_brace or node.text.endswith("cases")) and _ends_in_equals(row):
+            end = next((k for k in range(place, len(nodes)) if nodes[k].kind == END), len(nodes))
+            row.append(Node(COMMAND, "cases", node.position, arguments=tuple(_rows(nodes[place:end]))))
+            place = end + 1
+        elif node.kind in (ROW, BEGIN, END):
+            yield from [row] if any(each.kind != GAP for each in row) else []
+            row = []
+            place += node.kind == END and place < len(nodes) and nodes[place].is_sign("}")
+        else:
+            row.append(node)
+    yield from [row] if row else []
+
+
+def _ends_in_equals(row: Nodes) -> bool:
+    last = next((node for node in reversed(row) if node.kind != GAP), None)
+    return last is not None and last.is_sign("=", "+", "-", "*")
+
+
+def _joined(rows: Iterator[list[Node]]) -> Iterator[tuple[list[Node], bool]]:
+    whole: list[Node] = []
+    depth, has_repeat = 0, False
+    for row in filter(None, map(_trimmed, rows)):
+        if whole and not _goes_on(whole[-1], depth, row):
+            yield whole, has_repeat
+            whole, depth, has_repeat = [], 0, False
+        if whole and row[0].is_sign(*_OPERATORS, "=") and whole[-1].is_sign(row[0].text):
+            has_repeat |= whole.pop().text == "-"
+        whole += row
+        depth += sum((node.text in BRACKETS) - (node.text in CLOSERS) for node in row if node.kind == SIGN)
+    yield from [(whole, has_repeat)] if whole else []
+
+
+def _trimmed(row: list[Node]) -> list[Node]:
+    """Without the space at its ends, or a number such as (1) that was set by hand."""
+    if row and row[-1].is_sign(")"):
+        opening = next((k for k in range(len(row) - 1, max(0, len(row) - 6), -1) if row[k].is_sign("(")), 0)
+        is_number = (
+            opening and row[opening + 1].kind == NUMBER and not any(n.kind == SIGN for n in row[opening + 1 : -1])
+        )
+        row = (
+            row[:opening] if is_number and (row[opening - 1].kind == GAP or row[opening - 1].is_sign(",", ".")) else row
+        )
+    kept = [place for place, node in enumerate(row) if node.kind != GAP]
+    return row[kept[0] : kept[-1] + 1] if kept else []
+
+
+def _goes_on(last: Node, depth: int, row: Nodes) -> bool:
+    if row[0].kind == SIGN and row[0].text in RELATIONS:
+        return True
+    head = itertools.takewhile(lambda each: not _parts(each[1]), outside_brackets(row))
+    begins_anew = any(node.kind == SIGN and node.text in RELATIONS for _, node in head)
+    if begins_anew and not (row[0].is_sign("+", "*") or (row[0].is_sign("-") and last.is_sign("-"))):
+        return False
+    return depth > 0 or row[0].is_sign(*_OPERATORS) or not (last.is_sign(",", ";", ".") or row[0].kind == PROSE)
+
+
+def _parts(node: Node) -> bool:
+    return node.kind == PROSE or node.is_sign(",", ";", ":")
+
+
+def _pieces(row: list[Node]) -> Iterator[list[Node]]:
+    """Commas and words part a row. So does space, but only between two statements."""
+    row, start = with_whole_numbers(row), 0
+    for place, node in [*((k, n) for k, n in outside_brackets(row) if _parts(n)), (len(row), None)]:
+        yield from _parted_by_space(row[start:place])
+        yield from [[node]] if node and node.kind == PROSE else []
+        start = place + 1
+
+
+def _parted_by_space(piece: list[Node]) -> Iterator[list[Node]]:
+    cuts, gaps, has_relation = [0], list[int](), False
+    for place, node in outside_brackets(piece):
+        if node.kind == GAP and 0 < place < len(piece) - 1 and _can_part(piece, place):
+            gaps.append(place)
+        elif node.kind == SIGN and node.text in RELATIONS:
+            wide = [gap for gap in gaps if piece[gap].text == "quad"]
+            cuts += (wide or gaps)[-1:] if has_relation else []
+            gaps, has_relation = [], True
+    for start, end in itertools.pairwise([*cuts, len(piece)]):
+        kept = [node for node in piece[start:end] if node.kind != GAP]
+        kept = kept[:-1] if kept and kept[-1].is_sign(".") else kept
+        yield from [kept] if kept else []
+
+
+def _can_part(piece: Nodes, gap: int) -> bool:
+    """Not beside an operator or a relation, where it only aligns."""
+    before = next((piece[k] for k in range(gap, -1, -1) if piece[k].kind != GAP), None)
+    after = piece[gap + 1]
+    return (
+        before is not None
+        and after.kind != GAP
+        and not any(
+            node.kind == SIGN and (node.text in RELATIONS or node.text in _OPERATORS) for node in (before, after)
+        )
+    )
+
+
+def with_whole_numbers(row: list[Node], is_alone: bool = False) -> list[Node]:
+    """Outside brackets, 1,000,000 is one number, and so is 0,25. In a cell that `is_alone`, so is 2,5."""
+    commas = {place for place, node in outside_brackets(row) if node.is_sign(",") and 0 < place < len(row) - 1}
+    found: list[Node] = []
+    for place, node in enumerate(row):
+        if place - 1 in commas and node.kind == NUMBER and node.is_glued and found[-2].kind == NUMBER:
+            whole = found[-2]
+            is_short = is_alone and len(commas) == 1 and len(node.text) != 3
+            is_decimal = (whole.text == "0" or is_short) and (whole.text + node.text).isdigit()
+            if is_decimal or (whole.text.isdigit() and len(node.text.partition(".")[0]) == 3):
+                text = whole.text + "." * is_decimal + node.text
+                found[-2:] = [Node(NUMBER, text, whole.position, whole.is_glued, font="comma")]
+                continue
+        found.append(node)
+    return found
