@@ -36,6 +36,7 @@ _TAG_WIDTH = 10
 _LINES_TOGETHER = 12
 _ROWS_TOGETHER = 32
 _WIDEST_CELL = 44
+_GOES_ON = "\\par\n\\quad"
 
 _SIGNS = {
     "−": "-", "≤": r"\le", "≥": r"\ge", "≈": r"\approx", "·": r"\cdot", "×": r"\times", "±": r"\pm", "→": r"\to",
@@ -135,9 +136,26 @@ def _items(block: Items) -> str:
 
 def _listing(text: str) -> str:
     """Not verbatim, which the text itself could end."""
-    wrapped = (textwrap.wrap(line, 105, subsequent_indent="    ") or [""] for line in text.rstrip().split("\n"))
-    lines = [rf"\mbox{{{_typewritten(part)}}}\par" for parts in wrapped for part in parts]
+    wrapped = (textwrap.wrap(line, 101, drop_whitespace=False) or [""] for line in text.rstrip().split("\n"))
+    lines = [_GOES_ON.join(rf"\mbox{{{_typewritten(part)}}}" for part in parts) + r"\par" for parts in wrapped]
     return "\n".join([r"\begin{listing}", *lines, r"\end{listing}"])
+
+
+def listed_text(listing: str) -> str:
+    """The text from which the body of a listing was made."""
+    codes = {typed: c for c in (*_ESCAPES, *map(chr, range(0x391, 0x3CA)), *" '") if (typed := _typewritten(c)) != c}
+    codes |= {"-{}": "-", "--": "–", "---": "—"}
+    known = re.compile(
+        "|".join([r"\{\[\}U\+([0-9A-F]{4,5})\{\]\}", *map(re.escape, sorted(codes, key=len, reverse=True))])
+    )
+    joined = listing.replace(f"}}{_GOES_ON}\\mbox{{", "")
+    lines = re.findall(r"^\\mbox\{(.*)\}\\par$", joined, re.MULTILINE)
+    return "".join(known.sub(lambda m: chr(int(m[1], 16)) if m[1] else codes[m[0]], line) + "\n" for line in lines)
+
+
+def typeset(block: Block) -> str:
+    """One that is no figure."""
+    return _block(block, iter(()))
 
 
 def _equations(rows: Sequence[Equation], number: int | None) -> str:
