@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from epidyn._errors import InputError, listing, suggestion
-from epidyn._language.reader import read_file
+from epidyn._files import read_text
+from epidyn._language.reader import LARGEST_FILE, read_file, read_text_in
 from epidyn._model.model import Model
 from epidyn._sbml.document import SUFFIXES
 
 _FOLDER = Path(__file__).parent / "models"
+LATEX_SUFFIXES = (".tex", ".ltx", ".latex")
 
 
 def _built_in() -> dict[str, Path]:
@@ -23,8 +26,8 @@ def load(source: str | os.PathLike[str] | Model) -> Model:
     Parameters
     ----------
     source : str, path or Model
-        A .epi or SBML file, or a name from `models`. A file comes before a built-in model of the same name. A `Model`
-        is returned as it is.
+        A .epi, SBML or LaTeX file, or a name from `models`. A file comes before a built-in model of the same name. A
+        `Model` is returned as it is.
 
     Returns
     -------
@@ -57,7 +60,18 @@ def load(source: str | os.PathLike[str] | Model) -> Model:
     raise InputError(f"There is no file or built-in model '{name}'.", hint)
 
 
+def read_latex(path: Path, system: int | str | None = None) -> Model:
+    """What the reader chose goes with the model, and so comes as a warning of any command."""
+    from epidyn._latex.manuscript import read_manuscript
+
+    reading = read_manuscript(read_text(path, LARGEST_FILE), str(path), system, path.parent)
+    model = read_text_in(path.parent, reading.text, str(path))
+    return replace(model, name=path.stem, path=path.resolve(), table_notices=(*reading.notices, *model.table_notices))
+
+
 def _read(path: Path) -> Model:
+    if path.suffix.lower() in LATEX_SUFFIXES:
+        return read_latex(path)
     if path.suffix.lower() not in SUFFIXES:
         return read_file(path)
     from epidyn._sbml.reader import read_sbml

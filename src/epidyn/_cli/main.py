@@ -52,7 +52,7 @@ def _options(
 ) -> None:
     """Write a compartmental epidemic model once; simulate, analyse and report it.
 
-    MODEL is a .epi file, an SBML file (.xml), or the name of a built-in model.
+    MODEL is a .epi file, an SBML file (.xml), a manuscript (.tex), or the name of a built-in model.
     """
 
 

@@ -128,18 +128,24 @@ def analyze(
 def convert(
     model: ModelName,
     target: Annotated[Path, typer.Argument(metavar="OUT", help="A .epi or .xml file.")],
+    system: Annotated[
+        str | None, option("--system", "N", "Which of a manuscript's systems: its number or label.")
+    ] = None,
     settings: Settings = None,
     as_json: AsJson = False,
     seed: Seed = 0,
 ) -> None:
-    """Convert between SBML and the model language.
+    """Read a model from LaTeX or SBML, or write it as SBML.
 
     \b
     Examples:
+      epidyn convert paper.tex model.epi
       epidyn convert published.xml readable.epi
       epidyn convert seir seir.xml
     """
-    Delivery(as_json).send(epidyn.convert(load_model(model, settings), target))
+    from epidyn._commands.convert import chosen_system
+
+    Delivery(as_json).send(epidyn.convert(load_model(chosen_system(model, system), settings), target))
 
 
 COMMANDS = (models, show, simulate, analyze, convert)

@@ -64,7 +64,7 @@ def assignment(text: str, flag: str, example: str) -> tuple[str, str]:
     return respelled(plain(name)), value.strip()
 
 
-def load_model(name: str, settings: list[str] | None) -> Model:
+def load_model(name: str | Model, settings: list[str] | None) -> Model:
     from epidyn._catalog import load
     from epidyn._language.reader import read_constant
 
