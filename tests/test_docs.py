@@ -1,6 +1,6 @@
 """Every example in the manual runs, and prints what the manual says.
 
-An `epi` or `csv` block whose first line is `# name` is saved under that name. In a `console` block each `$` line is
+An `epi`, `csv` or `latex` block whose first line is a comment with a name is saved under that name. In a `console` block each `$` line is
 run, and each line after it must appear in the output, with `...` standing for anything.
 """
 
@@ -36,9 +36,9 @@ def test_the_examples(page):
     if page.name == "tutorial.md":
         shutil.copy(shared("data", "surveillance", "india_states_tn_kerala_india.csv"), "states.csv")
     for kind, text in BLOCK.findall(page.read_text()):
-        assert kind in ("epi", "csv", "console", "python", "sh")
-        if kind in ("epi", "csv"):
-            Path(text.partition("\n")[0].removeprefix("# ")).write_text(text)
+        assert kind in ("epi", "csv", "latex", "console", "python", "sh")
+        if kind in ("epi", "csv", "latex"):
+            Path(text.partition("\n")[0][2:]).write_text(text)
         elif kind == "console":
             run_console(text)
         elif kind == "python":
