@@ -11,6 +11,7 @@ for script in (
     "fitting.py",
     "bayes.py",
     "chance.py",
+    "manuscripts.py",
     "control.py",
     "beyond_r0.py",
     "proofs.py",
