@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from epidyn._chance.process import Method, Process
 from epidyn._chance.timetable import Stop
 from epidyn._errors import ComputationError, Place
 from epidyn._model.evaluation import Array
+from epidyn._model.expressions import TIME
 
 _MOST_TURNS = {Method.EXACT: 5e9, Method.LEAP: 2e7, Method.DIFFUSION: 5e7}
 _WORTH_SORTING = 40
@@ -62,13 +64,18 @@ class Runner:
     def outputs(self, table: Array, runs: range) -> Iterator[tuple[int, ...]]:
         """Moves the table on to each output time in turn, and gives the places of that time."""
         before, turns = 0.0, _Turns()
+        conditions = {k: each.condition for k, each in enumerate(self.process.jumps) if each.condition is not None}
+        is_timed = any(each.has(TIME) for each in conditions.values())
         try:
             for time, events, places in self.stops:
                 if time > before:
                     self._advance(table, runs, (before, time), turns)
                 for event in events:
+                    # As in `simulate`, the lines that are due at one time act in the order of the file.
+                    if min(conditions, default=event) < event:
+                        self._advance(table, runs, (time, time), _Turns(), event)
                     self.kernels.jump(table, event)
-                if events or not time:
+                if events or is_timed or not time:
                     self._advance(table, runs, (time, time), _Turns())
                 before = self._reached[threading.get_ident()] = time
                 if places:
@@ -76,12 +83,14 @@ class Runner:
         finally:
             self._reached.pop(threading.get_ident(), None)
 
-    def _advance(self, table: Array, runs: range, stretch: tuple[float, float], turns: _Turns) -> None:
+    def _advance(
+        self, table: Array, runs: range, stretch: tuple[float, float], turns: _Turns, before: float = math.inf
+    ) -> None:
         kernels, made = self.kernels, self.kernels.most_turns
         while made == kernels.most_turns:
             if self.is_cancelled:
                 raise Cancelled
-            made = kernels.advance(table, *stretch, is_long=turns.last > _WORTH_SORTING)
+            made = kernels.advance(table, *stretch, is_long=turns.last > _WORTH_SORTING, before=before)
             turns.total, turns.last = turns.total + made, made
             if table[kernels.status].any():
                 raise self._failure(table, runs)

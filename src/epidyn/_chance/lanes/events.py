@@ -40,12 +40,15 @@ class Events:
         return self._after(acts) | frame.after_draws(True)
 
     def triggered(self) -> tuple[Any, Updates]:
-        """Whether a `when` line acts in this turn, and the rows after the first that does."""
+        """Whether a `when` line acts in this turn, and the rows after the first that does.
+
+        Only those may act that stand before the line whose number the call gives.
+        """
         frame, acted = self._frame, self._frame.sheet.value(False)
-        evaluate, acts, updates = frame.at(frame.state, frame.time), {}, {}
+        evaluate, acts, updates = frame.at(frame.state, frame.inside(frame.time)), {}, {}
         for number, condition in self._conditions.items():
             holds, was_true = evaluate(condition), self._were_true[number]
-            acts[number] = holds & (was_true == 0) & ~acted & (frame.status == 0)
+            acts[number] = holds & (was_true == 0) & ~acted & (frame.status == 0) & (frame.event > number)
             updates[frame.row_of(was_true)] = np.where(acts[number], 1.0, np.where(holds, was_true, 0.0))
             acted |= acts[number]
         if not acts:
@@ -65,7 +68,8 @@ class Events:
         frame = self._frame
         if not self._timed:
             return frame.sheet.value(False), {}
-        bounds = zip(self._timed, frame.bounds(self._timed.values(), frame.time, arrival), strict=True)
+        first, last = frame.inside(frame.time), frame.inside(arrival)
+        bounds = zip(self._timed, frame.bounds(self._timed.values(), first, last), strict=True)
         may_turn = either(np.where(self._were_true[number] == 0, may, ~must) for number, (must, may) in bounds)
         length = arrival - frame.time
         is_held = moving & may_turn & (length > MOMENT * frame.end)

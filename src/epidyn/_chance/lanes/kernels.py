@@ -57,13 +57,16 @@ class Kernels:
         table[list(map(frame.row_of, frame.words))] = np.array(dice.words).view(np.float64)
         return table
 
-    def advance(self, table: Array, start: float, end: float, is_long: bool) -> int:
-        """Gives the number of turns. If that is `most_turns`, it must be called again."""
+    def advance(self, table: Array, start: float, end: float, is_long: bool, before: float) -> int:
+        """Gives the number of turns. If that is `most_turns`, it must be called again.
+
+        The `when` lines from the number `before` on are held back.
+        """
         if not (is_long and self._frame.pace is not None):
-            return self._advance(table, start, end, most_turns=self.most_turns)
+            return self._advance(table, start, end, before, most_turns=self.most_turns)
         # A lane waits for the slowest beside it, so those of a like pace go together.
         order = np.argsort(table[self._frame.row_of(self._frame.pace)])
-        turns = self._advance(alike := table.take(order, axis=1), start, end, most_turns=self.most_turns)
+        turns = self._advance(alike := table.take(order, axis=1), start, end, before, most_turns=self.most_turns)
         table[:, order] = alike
         return turns
 

@@ -1,0 +1,27 @@
+"""Stochastic runs where conventions meet, compartments run low, or an approximation does not hold. All are seeded."""
+
+import math
+
+import numpy as np
+import pytest
+from kit import agrees, codes, model
+
+import epidyn
+
+METHODS = ["exact", "leap", "diffusion"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "at 3: X = 2*X; when t >= 3: X = X + 100",
+        "when t > 3: X = X + 100; at 3: X = 2*X",
+        "when t > 4: X = X + 100; when t > 0: X = X + 1",
+        "when mod(t, 2) > 1: X = X + 100",
+        "when X > 50: X = X + 100; at 0: X = 2*X",
+        "at 3: X = 2*X; when X > 150: X = X + 100; at 3: X = 2*X",
+    ],
+)
+def test_lines_that_are_due_together_act_as_in_simulate(lines):
+    found = epidyn.stochastic(model(f"X(0)=100; X -> : 1e-12*X; {lines}"), runs=1, at=[0, 3, 4])
+    assert found.mean["X"] == pytest.approx(found.deterministic["X"])
