@@ -25,3 +25,10 @@ METHODS = ["exact", "leap", "diffusion"]
 def test_lines_that_are_due_together_act_as_in_simulate(lines):
     found = epidyn.stochastic(model(f"X(0)=100; X -> : 1e-12*X; {lines}"), runs=1, at=[0, 3, 4])
     assert found.mean["X"] == pytest.approx(found.deterministic["X"])
+
+
+def test_a_nearly_empty_compartment_does_not_bias_the_langevin_flow_into_it():
+    subject = model("A(0)=1000; B(0)=0; C(0)=0; A -> B: 0.3*A; B -> C: 200*B")
+    left = math.exp(-0.3)
+    found = epidyn.stochastic(subject, runs=2000, method="diffusion", at=[1])
+    agrees(found, "A", 1000 * left, math.sqrt(1000 * left * (1 - left)))

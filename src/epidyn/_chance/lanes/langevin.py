@@ -11,7 +11,19 @@ from epidyn._chance.lanes.chain import Chain
 from epidyn._chance.lanes.frame import Frame
 from epidyn._chance.lanes.stepper import Step
 
-_SHARE = 0.05
+_SHARE, _AMPLE, _SPREADS_OF_ROOM = 0.05, 1e100, 4.0
+
+
+def _noise(uniform: Any, mean: Any, back: Any, forth: Any) -> Any:
+    """Of a flow with this mean and variance. Cut off at an empty compartment, a normal number would gain a mean.
+
+    So where room is short it takes one of two values, which have no mean, and the variance too if it fits.
+    """
+    spread, below, above = np.sqrt(mean), mean + back, np.maximum(forth - mean, 0.0)
+    down = np.minimum(below, np.maximum(spread, mean / (above + 1e-300)))
+    up = np.minimum(above, mean / (down + 1e-300))
+    coarse = np.where(uniform * (up + down) < down, up, -down)
+    return np.where(np.minimum(below, above) < _SPREADS_OF_ROOM * spread, coarse, spread * dice.normal(uniform))
 
 
 class Langevin:
@@ -25,10 +37,9 @@ class Langevin:
 
     def step(self, taken: Any) -> Step:
         frame, chain, length = self._frame, self._chain, self.arrival - self._frame.time
-        normals = frame.drawn(dice.normal, [()] * len(self._rates))
         first = [length * rate for rate in self._rates]
         spreads = self._trapezoid(first, first)
-        noises = [np.sqrt(variance) * normal for variance, normal in zip(spreads, normals, strict=True)]
+        noises = frame.drawn(_noise, list(zip(spreads, *self._room(), strict=True)))
         means = self._trapezoid(first, [mean + noise for mean, noise in zip(first, noises, strict=True)])
         moved = chain.affordable([mean + noise for mean, noise in zip(means, noises, strict=True)])
         state = chain.after([np.where(taken, each, 0.0) for each in moved], frame.time + length / 2)
@@ -36,6 +47,17 @@ class Langevin:
         # What is left of an emptied compartment is rounding error.
         state[:count] = [np.where(taken & (each < 1e-9), 0.0, each) for each in state[:count]]
         return Step(state, [(old + new) / 2 for old, new in zip(frame.state, state, strict=True)], {}, taken)
+
+    def _room(self) -> tuple[list[Any], list[Any]]:
+        """How far each flow can go backwards, and forwards. Flows that draw on one stock share it."""
+        back, forth = ([self._frame.sheet.value(_AMPLE)] * len(self._rates) for _ in range(2))
+        for stock, amount in zip(self._chain.stocks, self._chain.amounts(), strict=True):
+            fillers = [number for number, change in stock.changes.items() if change > 0]
+            for room, numbers in ((back, fillers), (forth, sorted(stock.users))):
+                for number in numbers:
+                    share = np.maximum(amount, 0.0) * (1 / abs(stock.changes[number] * len(numbers)))
+                    room[number] = np.minimum(room[number], share)
+        return back, forth
 
     def _trapezoid(self, first: list[Any], moved: list[Any]) -> list[Any]:
         """The mean number of jumps, from the rates now and those at the step's end, once so many have `moved`."""
