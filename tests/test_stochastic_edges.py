@@ -32,3 +32,9 @@ def test_a_nearly_empty_compartment_does_not_bias_the_langevin_flow_into_it():
     left = math.exp(-0.3)
     found = epidyn.stochastic(subject, runs=2000, method="diffusion", at=[1])
     agrees(found, "A", 1000 * left, math.sqrt(1000 * left * (1 - left)))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_short_pulse_has_its_whole_area(method):
+    subject = model("X(0)=0; -> X: 50000*exp(-((t - 3.3)/0.01)^2)")
+    agrees(epidyn.stochastic(subject, runs=4000, method=method, at=[8]), "X", 500 * math.sqrt(math.pi))

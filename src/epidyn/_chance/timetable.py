@@ -23,6 +23,8 @@ from epidyn._solve.stops import on_outputs, schedule
 _FEWEST_STRETCHES, _MOST_STRETCHES, _MOST_HALVINGS = 256, 200_000, 30
 _CHANGE = 0.04
 """Of a function of time within a stretch, as a share of its largest size."""
+_AREA = 5e-4
+"""That change times the stretch's length, as a share of the function's integral. It resolves the feet of a pulse."""
 _NO_CONSTANTS = np.empty((1, 0))
 
 
@@ -84,7 +86,9 @@ def _refined(marks: Array, enclosure: Enclosure) -> Array:
         pairs = zip(enclosure(_NO_CONSTANTS, 0, first, last), enclosure(_NO_CONSTANTS, 0, middle, middle), strict=True)
         for (low, high), (values, _) in pairs:
             with np.errstate(invalid="ignore"):
-                is_rough |= high - low > _CHANGE * np.abs(values[np.isfinite(values)]).max(initial=0.0)
+                sizes, widths = np.where(np.isfinite(values), np.abs(values), 0.0), last - first
+                is_rough |= high - low > _CHANGE * sizes.max()
+                is_rough |= (high - low) * widths > _AREA * (sizes @ widths) + 1e-300
         is_rough &= last - first > 1e3 * MOMENT * last
         if not is_rough.any() or len(marks) + is_rough.sum() > _MOST_STRETCHES:
             break
