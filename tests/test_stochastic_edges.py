@@ -38,3 +38,13 @@ def test_a_nearly_empty_compartment_does_not_bias_the_langevin_flow_into_it():
 def test_a_short_pulse_has_its_whole_area(method):
     subject = model("X(0)=0; -> X: 50000*exp(-((t - 3.3)/0.01)^2)")
     agrees(epidyn.stochastic(subject, runs=4000, method=method, at=[8]), "X", 500 * math.sqrt(math.pi))
+
+
+@pytest.mark.parametrize(
+    ("infection", "recovery"),
+    [("I^2", "I"), ("I/(1 + I)", "I"), ("if(I > 0, I, 0)", "I"), ("I", "if(I > 0.5, I, 0)"), ("I", "I + 3*min(I, 1)")],
+)
+def test_no_branching_process_where_one_case_is_far_from_the_linear_terms(infection, recovery):
+    found = epidyn.stochastic(model(f"S(0)=999; I(0)=1; S -> I: 0.002*S*{infection}; I -> : {recovery}"), runs=1)
+    assert found.extinction_probability is None
+    assert "no-branching" in codes(found)

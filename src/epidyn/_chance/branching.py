@@ -10,10 +10,12 @@ import numpy as np
 
 from epidyn._chance.process import Process
 from epidyn._dynamics.slopes import linearise
-from epidyn._model.evaluation import Array
-from epidyn._model.expressions import TIME, symbol
+from epidyn._model.evaluation import Array, Evaluator
+from epidyn._model.expressions import TIME, Expr, symbol
 
 _MOST_STEPS = 200
+_FEW, _BEND = (1, 3), 0.15
+"""With so many cases, the rates of each may be this share away from those of the linear terms."""
 
 
 class NoBranching(Exception):
@@ -38,12 +40,28 @@ def branching(process: Process, start: Mapping[str, float]) -> Branching:
         raise NoBranching("cases arrive from outside")
     which, parents = np.nonzero(slopes)
     offspring = changes[which] + np.eye(len(names))[parents]
-    if not np.isfinite(slopes).all() or (rates != 0).any() or (slopes < 0).any() or (offspring < 0).any():
+    is_linear = np.isfinite(slopes).all() and not ((rates != 0).any() or (slopes < 0).any() or (offspring < 0).any())
+    members = sum(start[name] for name in process.rows[: process.compartments])
+    if not (is_linear and _holds_for_whole_cases([each.rate for each in acting], slopes, names, values, members)):
         raise NoBranching("the rates of a few cases are not in proportion to their number")
     chances = _least_fixed_point(parents, slopes[which, parents], offspring)
     return Branching(
         float(np.prod(chances ** [start[name] for name in names])), dict(zip(names, chances.tolist(), strict=True))
     )
+
+
+def _holds_for_whole_cases(
+    rates: list[Expr], slopes: Array, infected: list[str], values: dict[str, float], members: float
+) -> bool:
+    """A slope at zero says nothing of one case if the rate is like I^2 or I/(1 + I), or has a switch there."""
+    for cases in _FEW:
+        evaluate = Evaluator({**values, **dict(zip(infected, cases * np.eye(len(infected)), strict=True))})
+        with np.errstate(all="ignore"):
+            gaps = sum(np.abs(evaluate(rate) / cases - slope) for rate, slope in zip(rates, slopes, strict=True))
+        # In a small population the cases themselves thin the susceptible, which the approximation is known to ignore.
+        if not np.all(gaps <= (_BEND + cases / max(members, 1)) * slopes.sum(axis=0)):
+            return False
+    return True
 
 
 def _before_infection(process: Process, start: Mapping[str, float], infected: list[str]) -> dict[str, float]:
