@@ -48,3 +48,10 @@ def test_no_branching_process_where_one_case_is_far_from_the_linear_terms(infect
     found = epidyn.stochastic(model(f"S(0)=999; I(0)=1; S -> I: 0.002*S*{infection}; I -> : {recovery}"), runs=1)
     assert found.extinction_probability is None
     assert "no-branching" in codes(found)
+
+
+def test_the_threshold_of_a_major_outbreak_does_not_grow_with_later_waves():
+    subject = model("S(0)=999; I(0)=1; R(0)=0; S -> I: 2*S*I/1000; I -> R: I; R -> S: 0.005*R")
+    major = epidyn.stochastic(subject, runs=2000, at=[20_000]).major_outbreak
+    assert major.threshold in (100, 101)
+    assert abs(major.value - 0.5) < 4 * major.error

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from epidyn._chance.plan import Plan
+from epidyn._chance.plan import FINAL_SIZE, Plan
+from epidyn._chance.process import Process
 from epidyn._errors import ComputationError
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import TIME, Expr
+from epidyn._model.expressions import TIME, Expr, names_in
 from epidyn._model.model import Model
 from epidyn._solve.simulation import solve_run
 
@@ -21,6 +23,8 @@ class Outlook(NamedTuple):
     """The rows after the events at t = 0."""
     events: float = 0.0
     infections: float | None = None
+    hosts: float = math.inf
+    """The most that there are at one time."""
 
 
 def outlook(model: Model, plan: Plan, end: float) -> Outlook:
@@ -44,4 +48,17 @@ def outlook(model: Model, plan: Plan, end: float) -> Outlook:
         start | {name: float(series[0]) for name, series in values.items()},
         sum(total(each.rate) for each in process.transitions),
         None if plan.infections is None else total(plan.infections),
+        float(np.max(sum(values[name] for name in _hosts(process)))),
     )
+
+
+def _hosts(process: Process) -> set[str]:
+    """The compartments that rates read, but for a pathogen that the infected shed."""
+    infected = {process.rows[row] for row in process.infected}
+    tally = process.tallies.get(process.rows.index(str(FINAL_SIZE))) if str(FINAL_SIZE) in process.rows else None
+    moves = (
+        each for k, each in enumerate(process.transitions) if len(each.changes) > 1 or (tally and k in tally.weights)
+    )
+    entered = {name for each in moves for name, change in each.changes if change > 0}
+    read = names_in(*(each.rate for each in process.transitions))
+    return (read & set(process.rows[: process.compartments])) - (infected - entered)

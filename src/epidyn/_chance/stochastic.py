@@ -72,7 +72,8 @@ def stochastic(
     step : float, optional
         A fixed step for "leap" or "diffusion". By default each run adapts its own.
     major : int, optional
-        The new infections from which an outbreak is major. By default the deterministic run's, to the power 2/3.
+        The new infections from which an outbreak is major. By default the deterministic run's, or the population if
+        that is less, to the power 2/3.
     seed : int, optional
         Fixes the runs.
     threads : int, optional
@@ -215,7 +216,8 @@ def _threshold(model: Model, plan: Plan, expected: Outlook, early: Branching | N
     cannot_grow = early and min(early.from_one.values()) == 1 and not (model.equations.is_timed or model.events)
     if plan.process.drift or cannot_grow or not expected.infections or expected.infections < 8:
         return None
-    return math.ceil(expected.infections ** (2 / 3))
+    # Over many waves the infections add up to more than any one outbreak could have.
+    return math.ceil(min(expected.infections, max(expected.hosts, 8)) ** (2 / 3))
 
 
 def _major_outbreak(found: Runs, threshold: int | None) -> Outbreak | None:
