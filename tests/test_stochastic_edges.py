@@ -55,3 +55,18 @@ def test_the_threshold_of_a_major_outbreak_does_not_grow_with_later_waves():
     major = epidyn.stochastic(subject, runs=2000, at=[20_000]).major_outbreak
     assert major.threshold in (100, 101)
     assert abs(major.value - 0.5) < 4 * major.error
+
+
+def test_a_remainder_written_as_a_share_with_numeric_rates():
+    found = epidyn.stochastic(model("N=200; I(0)=1; I' = 0.4*I*(1 - I/N) - 0.2*I"), runs=1)
+    assert found.extinction_probability == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("waning", ["w", "0.3"])
+def test_an_inflow_from_a_remainder_is_one_flow(waning):
+    start = "N=50; w=0.3; S(0)=40; I(0)=10"
+    reduced = model(f"{start}; S' = {waning}*(N - S - I) - 2*S*I/N; I' = 2*S*I/N - I")
+    whole = model(f"{start}; R(0)=0; S -> I: 2*S*I/N; I -> R: I; R -> S: w*R")
+    found, expected = (epidyn.stochastic(each, runs=20_000, at=[5, 40]) for each in (reduced, whole))
+    agrees(found, "S", expected.mean["S"], expected.sd["S"], within=6)
+    assert np.max(found.paths["S"] + found.paths["I"]) <= 50

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import sympy
 
 from epidyn._chance.process import Transition
 from epidyn._chance.tallies import Tallies
 from epidyn._dynamics.field import RunningField
-from epidyn._dynamics.remainders import restored_transfers
+from epidyn._dynamics.remainders import is_remainder, restored_transfers
 from epidyn._errors import InputError
 from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import ZERO, Expr, names_in
+from epidyn._model.expressions import TIME, ZERO, Expr, dependence_on, initial_name, names_in, rewriter, symbol
 from epidyn._model.model import Model
 from epidyn._model.statements import Reaction
 from epidyn._model.transfers import Transfer, find_transfers
@@ -59,6 +60,7 @@ def _of_reaction(model: Model, reaction: Reaction) -> Transition:
 def _recovered(model: Model) -> list[Transition]:
     field, expand = RunningField(model), model.equations.expand
     rates = {each.name: ZERO if each.equation is None else expand(each.equation) for each in model.compartments}
+    rates = dict(zip(rates, map(_with_plain_remainders(field.states), rates.values()), strict=True))
     evaluate = field.at({**model.equations.constant_values(), **field.typical})
 
     def value(node: Expr) -> float:
@@ -68,11 +70,51 @@ def _recovered(model: Model) -> list[Transition]:
     transfers = restored_transfers(rates, field.states, value)
     if any(value(each.rate) < 0 for each in transfers):
         transfers = find_transfers(rates, field.states, value)
+    constants = model.equations.constant_values()
+    at_start = Evaluator({**constants, **{name: constants[initial_name(name)] for name in model.names}, TIME.name: 0.0})
+    for name in model.names:
+        transfers = _with_inflow_from_remainder(transfers, name, set(field.states), at_start)
     places = {each.name: each.equation_place for each in model.compartments}
     return [
         Transition(_changes(source, target), rate, rate, places[source or target or ""])
         for source, target, rate in _gathered(transfers, model.names.index)
     ]
+
+
+def _with_plain_remainders(states: Sequence[Expr]) -> Callable[[Expr], Expr]:
+    """Writes 1 - I/N as (N - I)/N. Multiplied out, 0.4*I*(1 - I/N) - 0.2*I would be births alone while I is small."""
+    is_counted = dependence_on(states)
+
+    def rule(node: Expr) -> Expr | None:
+        if not is_remainder(node, is_counted):
+            return None
+        scales = {-term.as_independent(*states, as_Add=False)[0] for term in node.args if is_counted(term)}
+        if len(scales) > 1 or (scale := scales.pop()).is_number:
+            return None
+        return scale * sympy.Add(*(term / scale for term in node.args))
+
+    return rewriter(rule)
+
+
+def _with_inflow_from_remainder(
+    transfers: list[Transfer], name: str, states: set[Expr], at_start: Evaluator
+) -> list[Transfer]:
+    """The term w*(N - S - I) of S' is one inflow. As three flows it would have far more variance, and overfill N."""
+    losses = {each.shape: each for each in transfers if (each.source, each.target) == (name, None)}
+    inflow = next((each for each in transfers if (each.source, each.target, each.shape) == (None, name, 1)), None)
+    taken, own = [each for shape, each in losses.items() if shape in states], losses.get(symbol(name))
+    # A loss that does not depend on its source is what gives the remainder away.
+    weights = {each.coefficient for each in taken if each is not own}
+    if inflow is None or own is None or len(weights) != 1:
+        return transfers
+    weight = weights.pop()
+    rest, rate = own.coefficient - weight, inflow.rate - weight * sympy.Add(*(each.shape for each in taken))
+    is_written = weight in sympy.Add.make_args(own.coefficient) or (rest.is_number and len(taken) == len(states))
+    if not is_written or at_start(rest) < 0 or at_start(rate) < -1e-12 * at_start(inflow.rate):
+        return transfers
+    kept = [each for each in transfers if each is not inflow and each not in taken]
+    whole = sympy.Add(*(sympy.expand_mul(term / weight) for term in sympy.Add.make_args(rate)))
+    return [*kept, Transfer(None, name, weight, whole), *([replace(own, coefficient=rest)] if rest != 0 else [])]
 
 
 def _gathered(transfers: list[Transfer], rank: Callable[[str], int]) -> Iterator[tuple[str | None, str | None, Expr]]:
