@@ -70,3 +70,10 @@ def test_an_inflow_from_a_remainder_is_one_flow(waning):
     found, expected = (epidyn.stochastic(each, runs=20_000, at=[5, 40]) for each in (reduced, whole))
     agrees(found, "S", expected.mean["S"], expected.sd["S"], within=6)
     assert np.max(found.paths["S"] + found.paths["I"]) <= 50
+
+
+def test_the_growth_rate_has_what_events_do_to_the_infected():
+    text = "wiener: W; S(0)=0.99; I(0)=0.01; S -> I: (0.5 + 0.1*W)*S*I; I -> S: 0.2*I; every 1: "
+    growth = epidyn.stochastic(model(text + "I = 0.5*I, S = S + 0.5*I"), runs=1).growth_rate
+    assert abs(growth.value - (0.295 + math.log(0.5))) < 4 * growth.error
+    assert "no-growth-rate" in codes(epidyn.stochastic(model(text + "I = min(I, 0.1)"), runs=1))

@@ -92,12 +92,13 @@ def _formula(process: Process, infected: Expr) -> Expr | None:
 
 
 def _linearised(process: Process, state: dict[str, float]) -> Process:
-    """Without totals, without `when` lines, and without what events do to the infected."""
-    count, infected = process.compartments, set(process.infected)
-    jumps = (
-        jump._replace(condition=None, assignments=tuple(a for a in jump.assignments if a[0] not in infected))
-        for jump in process.jumps
-    )
+    """Without totals, without `when` lines, and without the cases that events bring in."""
+    count, infected = process.compartments, {row: symbol(process.rows[row]) for row in process.infected}
+    jumps = []
+    for jump in process.jumps:
+        kept = jump.assignments if jump.condition is None else ()
+        linear = tuple((row, _for_few(value, list(infected.values()), row in infected)) for row, value in kept)
+        jumps.append(jump._replace(condition=None, assignments=linear))
     drift, *noises = ({row: e for row, e in each.items() if row < count} for each in (process.drift, *process.noises))
     start = (*(state[name] for name in process.rows[:count]), *process.start[count:])
     return replace(
@@ -110,6 +111,16 @@ def _linearised(process: Process, state: dict[str, float]) -> Process:
         outputs=(),
         is_linearised=True,
     )
+
+
+def _for_few(value: Expr, infected: list[Expr], is_infected: bool) -> Expr:
+    """What an event sets a row to, while the infection is small."""
+    if not is_infected:
+        return value.xreplace(dict.fromkeys(infected, ZERO))
+    slopes = {each: value.diff(each) for each in infected if value.has(each)}
+    if not slopes or any(slope.has(*infected) for slope in slopes.values()):
+        raise ComputationError("an event changes the infected, and not in proportion to their number")
+    return sympy.Add(*(slope * each for each, slope in slopes.items()))
 
 
 def _measured(model: Model, process: Process, times: Array, skipped: int, seed: int) -> tuple[Array, float]:

@@ -178,6 +178,7 @@ def _growth(found: StochasticRuns) -> Iterator[Text]:
     if growth.expression is not None:
         rate = formula("{} = {}", Typesetter(found.model, starred=found.model.names)(growth.expression), rate)
     over = f", as measured from t = {number(growth.over[0], 4)} to {number(growth.over[1], 4)}" if growth.over else ""
+    over += ", without the 'when' lines" * any(each.condition is not None for each in found._process.jumps)
     text = say(f"Near the disease-free state the logarithm of the infection grows at the rate {{}}{over}.", rate)
     is_clear = abs(growth.value) > 3 * growth.error + 1e-12
     if growth.without_noise is not None:
@@ -187,7 +188,9 @@ def _growth(found: StochasticRuns) -> Iterator[Text]:
     elif growth.value < 0 < (growth.without_noise or 0):
         yield text + say(" So the noise makes a small outbreak die out, although {}.", formula("{} > 1", R0))
     else:
-        yield (*text, f" So a small outbreak {'grows' if growth.value > 0 else 'shrinks'}.")
+        # Rates that change with time may do the opposite later.
+        scope = "on balance over that time " * (growth.without_noise is None)
+        yield (*text, f" So {scope}a small outbreak {'grows' if growth.value > 0 else 'shrinks'}.")
 
 
 def _measures(found: StochasticRuns) -> Table:
