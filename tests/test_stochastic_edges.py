@@ -77,3 +77,10 @@ def test_the_growth_rate_has_what_events_do_to_the_infected():
     growth = epidyn.stochastic(model(text + "I = 0.5*I, S = S + 0.5*I"), runs=1).growth_rate
     assert abs(growth.value - (0.295 + math.log(0.5))) < 4 * growth.error
     assert "no-growth-rate" in codes(epidyn.stochastic(model(text + "I = min(I, 0.1)"), runs=1))
+
+
+def test_a_late_first_case_is_not_called_certain_to_die_out():
+    subject = model("S(0)=1000; I(0)=0; S -> I: 2*S*I/1000; I -> : I; at 10: I = I + 1")
+    text = " ".join(str(epidyn.stochastic(subject, runs=10)).split())
+    assert "Nobody is infected at t = 0" in text
+    assert "0.5 from one in I" in text

@@ -26,6 +26,7 @@ class Branching(NamedTuple):
     from_start: float
     from_one: dict[str, float]
     """From one member of each infected compartment."""
+    has_cases: bool
 
 
 def branching(process: Process, start: Mapping[str, float]) -> Branching:
@@ -45,9 +46,8 @@ def branching(process: Process, start: Mapping[str, float]) -> Branching:
     if not (is_linear and _holds_for_whole_cases([each.rate for each in acting], slopes, names, values, members)):
         raise NoBranching("the rates of a few cases are not in proportion to their number")
     chances = _least_fixed_point(parents, slopes[which, parents], offspring)
-    return Branching(
-        float(np.prod(chances ** [start[name] for name in names])), dict(zip(names, chances.tolist(), strict=True))
-    )
+    cases = [start[name] for name in names]
+    return Branching(float(np.prod(chances**cases)), dict(zip(names, chances.tolist(), strict=True)), any(cases))
 
 
 def _holds_for_whole_cases(

@@ -151,12 +151,17 @@ def _chance(value: float, is_uncertain: bool) -> Text:
 
 def _outbreak(found: StochasticRuns) -> Iterator[Text]:
     if (early := found._branching) is not None:
+        is_frozen = any(notice.code == "frozen-branching" for notice in found.warnings)
+        by = "By the branching process" + " with the rates of t = 0" * is_frozen
         text = say(
-            "By the branching process, the infection dies out early with probability {}, so a major outbreak has "
-            "probability {}.",
+            f"{by}, the infection dies out early with probability {{}}, so a major outbreak has probability {{}}.",
             *(_chance(each, 0 < early.from_start < 1) for each in (early.from_start, 1 - early.from_start)),
         )
-        if 1 < len(early.from_one) <= _MOST_COLUMNS and early.from_start < 1:
+        if not early.has_cases:
+            text = say(f"Nobody is infected at t = 0. {by}, an infection brought in may or may not take hold.")
+            if min(early.from_one.values()) == 1:
+                text = say(f"Nobody is infected at t = 0. {by}, an infection brought in would die out.")
+        if early.has_cases < len(early.from_one) <= _MOST_COLUMNS and min(early.from_one.values()) < 1:
             math = Typesetter(found.model)
             each = joined(say("{} from one in {}", figure(q, 4), math(name)) for name, q in early.from_one.items())
             text += say(" It dies out with probability {}.", each)
