@@ -84,3 +84,13 @@ def test_a_late_first_case_is_not_called_certain_to_die_out():
     text = " ".join(str(epidyn.stochastic(subject, runs=10)).split())
     assert "Nobody is infected at t = 0" in text
     assert "0.5 from one in I" in text
+
+
+@pytest.mark.parametrize("inflow", [0.0, 0.1])
+def test_noise_under_a_root_that_keeps_emptying_a_compartment(inflow):
+    """Cox, Ingersoll and Ross's process. With no inflow it is Feller's, whose chance of extinction is known."""
+    found = epidyn.stochastic(model(f"wiener: W; X(0)=1; X' = {inflow} - X + sqrt(X)*W"), runs=8000, at=[0.5, 2, 5])
+    left = np.exp(-found.time)
+    agrees(found, "X", left + inflow * (1 - left), np.sqrt(left * (1 - left) + inflow * (1 - left) ** 2 / 2))
+    if not inflow:
+        assert found.quantiles["X"]["0.5"][1] == 0

@@ -15,6 +15,7 @@ import numpy as np
 from epidyn._chance.lanes.polynomials import polynomial
 
 WORDS = 4
+AMPLE, SPREADS_OF_ROOM = 1e100, 4.0
 _BITS_OF_ONE, _BITS_OF_ROOT_HALF, _BITS_OF_WHOLE = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, 0x4330000000000000
 _WHOLE = 2.0**52
 """With these bits above it, a small word is the number 2^52 more than itself."""
@@ -74,6 +75,18 @@ def normal(uniform: Any) -> Any:
     centred = 2 * uniform - 1
     edge = 1 - centred * centred
     return centred * polynomial(edge, _NORMAL_ABOVE) / polynomial(edge, _NORMAL_BELOW)
+
+
+def bounded(uniform: Any, variance: Any, below: Any, above: Any) -> Any:
+    """A noise with no mean that stays within so much either side of 0. A normal one, cut off, would gain a mean.
+
+    Where room is short it takes one of two values, which have the variance too if it fits.
+    """
+    spread = np.sqrt(variance)
+    down = np.minimum(below, np.maximum(spread, variance / (above + 1e-300)))
+    up = np.minimum(above, variance / (down + 1e-300))
+    coarse = np.where(uniform * (up + down) < down, up, -down)
+    return np.where(np.minimum(below, above) < SPREADS_OF_ROOM * spread, coarse, spread * normal(uniform))
 
 
 def poisson(uniform: Any, mean: Any) -> Any:

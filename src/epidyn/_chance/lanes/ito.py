@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from epidyn._chance.lanes import dice
 from epidyn._chance.lanes.frame import Frame
 from epidyn._chance.lanes.stepper import Step
+from epidyn._chance.lanes.values import either
 from epidyn._model.expressions import ZERO, Expr, names_in, nodes, symbol
 from epidyn._solve.form.derivatives import gross_sizes, tangents
 
@@ -18,6 +20,7 @@ from epidyn._solve.form.derivatives import gross_sizes, tangents
 _TURNOVER, _VARIANCE = 0.1, 0.01
 # A compartment that is filling from zero has no scale yet, so steps begin at this share of the time.
 _SHORTEST = 1e-7
+_STEPS_OF_A_STRETCH = 8
 
 Vector = dict[int, Any]
 
@@ -28,6 +31,7 @@ class Ito:
         self._drift = self._vector(self._process.drift, frame.state, frame.time)
         self._noises = [self._vector(each, frame.state, frame.time) for each in self._process.noises]
         self._kept_positive = [row for row in range(self._process.compartments) if self._is_silent_at_zero(row)]
+        self._rooted = [row for row in self._kept_positive if self._has_root(row)]
         self._areas: dict[tuple[int, int], Any] = {}
         self.faulty_at = frame.time
         parts = [part for each in (self._drift, *self._noises) for part in each.values()]
@@ -58,16 +62,53 @@ class Ito:
         for row in (row for row in range(process.compartments) if process.rows[row] in read):
             inverse = 1 / (abs(frame.state[row]) + 1e-300)
             turnover = sheet.at(gross_sizes(sheet, [self._drift[row].position])[0])
-            fastest = np.maximum(fastest, turnover * inverse * (1 / _TURNOVER))
-            # Under a root the noise has no bound as a share of the compartment.
-            has_root = any(n.is_Pow and not n.exp.is_Integer and frame.varies(n) for n in self._nodes_of_noise(row))
-            if row in self._kept_positive and not has_root:
+            pace = turnover * inverse * (1 / _TURNOVER)
+            # Under a root the noise has no bound as a share of the compartment, and may empty it again and again.
+            fastest = np.maximum(fastest, np.minimum(pace, self._pace_near_zero) if row in self._rooted else pace)
+            if row in self._kept_positive and row not in self._rooted:
                 variance = sum(np.square(noise[row] * inverse) for noise in self._noises if row in noise)
                 fastest = np.maximum(fastest, variance * (1 / _VARIANCE))
         return np.maximum(1 / fastest, _SHORTEST * frame.end)
 
-    def _nodes_of_noise(self, row: int) -> list[Expr]:
-        return list(nodes(noise[row] for noise in self._process.noises if row in noise))
+    @cached_property
+    def _pace_near_zero(self) -> Any:
+        """Steps in a unit of time that follow the drift closely, however little a compartment holds."""
+        frame, found = self._frame, _STEPS_OF_A_STRETCH / (self._frame.end - self._frame.start)
+        for row in self._rooted:
+            seed = {frame.state[row].position: frame.sheet.number(1)}
+            slope = frame.sheet.at(tangents(frame.sheet, [self._drift[row].position], seed)[0])
+            found = np.maximum(found, abs(slope) * (4 / _TURNOVER))
+        return found
+
+    def _has_root(self, row: int) -> bool:
+        parts = nodes(noise[row] for noise in self._process.noises if row in noise)
+        return any(each.is_Pow and not each.exp.is_Integer and self._frame.varies(each) for each in parts)
+
+    def _rooms(self, start: Sequence[Any], root: Any) -> list[tuple[Any, Any]]:
+        """How far each noise's standard number can fall, and rise, before it empties a compartment under a root."""
+        found, shares = [], {row: sum(row in each for each in self._noises) for row in self._rooted}
+        for noise in self._noises:
+            below = above = self._frame.sheet.value(dice.AMPLE)
+            for row in (row for row in self._rooted if row in noise):
+                room = np.maximum(start[row], 0.0) / (shares[row] * root * abs(noise[row]) + 1e-300)
+                below = np.where(noise[row] > 0, np.minimum(below, room), below)
+                above = np.where(noise[row] < 0, np.minimum(above, room), above)
+            found.append((below, above))
+        return found
+
+    def _near_zero(self, drifted: Sequence[Any], length: Any, root: Any) -> tuple[list[Any], Any, list[Any]]:
+        """The standard numbers, whether a normal one could overshoot zero, and the step to take then.
+
+        That is Heun's for the drift, and a bounded noise. To cut Platen's step off at zero would raise the mean.
+        """
+        later = self._vector(self._process.drift, drifted, self.arrival)
+        start = self._shifted((length / 2, self._drift), (length / 2, later))
+        rooms = self._rooms(start, root)
+        numbers = self._frame.drawn(dice.bounded, [(self._frame.sheet.value(1), *room) for room in rooms])
+        moved = self._shifted(*zip((root * each for each in numbers), self._noises, strict=True), start=start)
+        for row in self._rooted:
+            moved[row] = np.where(abs(moved[row]) < 1e-12 * start[row], 0.0, moved[row])
+        return numbers, either(np.minimum(*room) < dice.SPREADS_OF_ROOM for room in rooms), moved
 
     def _shifted(self, *terms: tuple[Any, Vector], start: Sequence[Any] | None = None) -> list[Any]:
         state = list(self._frame.state if start is None else start)
@@ -79,8 +120,11 @@ class Ito:
     def step(self, taken: Any) -> Step:
         frame, length = self._frame, self.arrival - self._frame.time
         root = np.sqrt(length)
-        normals = frame.drawn(dice.normal, [()] * len(self._noises))
         drifted = self._shifted((length, self._drift))
+        if self._rooted:
+            normals, is_near, near = self._near_zero(drifted, length, root)
+        else:
+            normals = frame.drawn(dice.normal, [()] * len(self._noises))
         euler = self._shifted(*zip((root * each for each in normals), self._noises, strict=True), start=drifted)
         later = self._vector(self._process.drift, euler, self.arrival)
         terms = [(length / 2, {row: part + later[row] for row, part in self._drift.items()})]
@@ -89,6 +133,8 @@ class Ito:
         for own, other in itertools.permutations(range(len(normals)), 2):
             terms += self._cross_terms(own, other, root, normals)
         moved = self._shifted(*terms)
+        if self._rooted:
+            moved = [np.where(is_near, coarse, fine) for coarse, fine in zip(near, moved, strict=True)]
         for row in self._kept_positive:
             # Only the drift may take it below zero.
             moved[row] = np.where(drifted[row] >= 0, np.maximum(moved[row], 0.0), moved[row])

@@ -11,19 +11,7 @@ from epidyn._chance.lanes.chain import Chain
 from epidyn._chance.lanes.frame import Frame
 from epidyn._chance.lanes.stepper import Step
 
-_SHARE, _AMPLE, _SPREADS_OF_ROOM = 0.05, 1e100, 4.0
-
-
-def _noise(uniform: Any, mean: Any, back: Any, forth: Any) -> Any:
-    """Of a flow with this mean and variance. Cut off at an empty compartment, a normal number would gain a mean.
-
-    So where room is short it takes one of two values, which have no mean, and the variance too if it fits.
-    """
-    spread, below, above = np.sqrt(mean), mean + back, np.maximum(forth - mean, 0.0)
-    down = np.minimum(below, np.maximum(spread, mean / (above + 1e-300)))
-    up = np.minimum(above, mean / (down + 1e-300))
-    coarse = np.where(uniform * (up + down) < down, up, -down)
-    return np.where(np.minimum(below, above) < _SPREADS_OF_ROOM * spread, coarse, spread * dice.normal(uniform))
+_SHARE = 0.05
 
 
 class Langevin:
@@ -39,7 +27,10 @@ class Langevin:
         frame, chain, length = self._frame, self._chain, self.arrival - self._frame.time
         first = [length * rate for rate in self._rates]
         spreads = self._trapezoid(first, first)
-        noises = frame.drawn(_noise, list(zip(spreads, *self._room(), strict=True)))
+        rooms = zip(spreads, *self._room(), strict=True)
+        noises = frame.drawn(
+            dice.bounded, [(mean, mean + back, np.maximum(forth - mean, 0.0)) for mean, back, forth in rooms]
+        )
         means = self._trapezoid(first, [mean + noise for mean, noise in zip(first, noises, strict=True)])
         moved = chain.affordable([mean + noise for mean, noise in zip(means, noises, strict=True)])
         state = chain.after([np.where(taken, each, 0.0) for each in moved], frame.time + length / 2)
@@ -50,7 +41,7 @@ class Langevin:
 
     def _room(self) -> tuple[list[Any], list[Any]]:
         """How far each flow can go backwards, and forwards. Flows that draw on one stock share it."""
-        back, forth = ([self._frame.sheet.value(_AMPLE)] * len(self._rates) for _ in range(2))
+        back, forth = ([self._frame.sheet.value(dice.AMPLE)] * len(self._rates) for _ in range(2))
         for stock, amount in zip(self._chain.stocks, self._chain.amounts(), strict=True):
             fillers = [number for number, change in stock.changes.items() if change > 0]
             for room, numbers in ((back, fillers), (forth, sorted(stock.users))):
