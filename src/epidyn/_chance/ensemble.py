@@ -92,7 +92,9 @@ class Runs:
 def run_all(plan: Plan, runner: Runner, times: int, count: int, work: float, workers: Workers) -> Runs:
     """`work` is that of one run, in operations. The parts do not depend on the workers, and so no result does."""
     cells = len(plan.names) * times
-    size = _part_size(min(count / 4, _VALUES_OF_A_PART / cells, _WORK_OF_A_PART / work, _MOST_IN_A_PART))
+    # Each stop costs a part the same however few its runs, so with many output times a part may hold more values.
+    fitting = max(_VALUES_OF_A_PART / cells, min(_FEWEST_LEFT, 8 * _VALUES_OF_A_PART / cells))
+    size = _part_size(min(count / 4, fitting, _WORK_OF_A_PART / work, _MOST_IN_A_PART))
     kept = int(np.clip(_VALUES_KEPT / cells, _FEWEST_KEPT, _MOST_KEPT))
     thinning = int(np.clip(math.log2(min(size / _FEWEST_LEFT, count / kept)), 0, math.log2(MOST_LANES)))
     runs, parts = Runs(count, cells, kept), [range(first, min(first + size, count)) for first in range(0, count, size)]
