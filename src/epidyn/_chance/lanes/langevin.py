@@ -28,10 +28,13 @@ class Langevin:
         first = [length * rate for rate in self._rates]
         spreads = self._trapezoid(first, first)
         rooms = zip(spreads, *self._room(), strict=True)
-        noises = frame.drawn(
-            dice.bounded, [(mean, mean + back, np.maximum(forth - mean, 0.0)) for mean, back, forth in rooms]
-        )
+        bounds = [(mean, mean + back, np.maximum(forth - mean, 0.0)) for mean, back, forth in rooms]
+        noises = frame.drawn(dice.bounded, bounds)
         means = self._trapezoid(first, [mean + noise for mean, noise in zip(first, noises, strict=True)])
+        for number, (mean, below, above) in enumerate(bounds):
+            # With the mean that its bounds are for, a flow can empty its source exactly.
+            is_tight = np.minimum(below, above) < dice.SPREADS_OF_ROOM * np.sqrt(mean)
+            means[number] = np.where(is_tight, mean, means[number])
         moved = chain.affordable([mean + noise for mean, noise in zip(means, noises, strict=True)])
         state = chain.after([np.where(taken, each, 0.0) for each in moved], frame.time + length / 2)
         count = frame.process.compartments
