@@ -94,3 +94,14 @@ def test_noise_under_a_root_that_keeps_emptying_a_compartment(inflow):
     agrees(found, "X", left + inflow * (1 - left), np.sqrt(left * (1 - left) + inflow * (1 - left) ** 2 / 2))
     if not inflow:
         assert found.quantiles["X"]["0.5"][1] == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "I(0)=1; R(0)=0; I' = 2*I*(1 - (I + R)/N) - I; R' = I",
+        "S(0)=19; R(0)=0; g=1; S' = -2*S*(N - S - R)/N; R' = g*(N - S - R)",
+    ],
+)
+def test_s2_with_a_compartment_left_out(text):
+    agrees(epidyn.stochastic(model(f"N=20; {text}"), runs=20_000, at=[80]), "R", 8.117943741, 53.301578988**0.5)

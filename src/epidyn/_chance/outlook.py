@@ -61,4 +61,5 @@ def _hosts(process: Process) -> set[str]:
     )
     entered = {name for each in moves for name, change in each.changes if change > 0}
     read = names_in(*(each.rate for each in process.transitions))
-    return (read & set(process.rows[: process.compartments])) - (infected - entered)
+    read &= set(process.rows[: process.compartments])
+    return read - (infected - entered) or read

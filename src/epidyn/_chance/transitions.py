@@ -66,12 +66,13 @@ def _recovered(model: Model) -> list[Transition]:
     def value(node: Expr) -> float:
         return float(evaluate(node))
 
-    # In b*I*(N - I) the bracket is a compartment that was left out, unless it is negative from the start.
-    transfers = restored_transfers(rates, field.states, value)
-    if any(value(each.rate) < 0 for each in transfers):
-        transfers = find_transfers(rates, field.states, value)
     constants = model.equations.constant_values()
     at_start = Evaluator({**constants, **{name: constants[initial_name(name)] for name in model.names}, TIME.name: 0.0})
+    # In b*I*(N - I) the bracket is a compartment that was left out, unless it is negative from the start.
+    transfers = restored_transfers(rates, field.states, value)
+    brackets = (factor for each in transfers for factor in sympy.Mul.make_args(each.shape))
+    if any(value(each) < 0 and not at_start(each) >= 0 for each in brackets):
+        transfers = find_transfers(rates, field.states, value)
     for name in model.names:
         transfers = _with_inflow_from_remainder(transfers, name, set(field.states), at_start)
     places = {each.name: each.equation_place for each in model.compartments}
@@ -86,7 +87,9 @@ def _with_plain_remainders(states: Sequence[Expr]) -> Callable[[Expr], Expr]:
     is_counted = dependence_on(states)
 
     def rule(node: Expr) -> Expr | None:
-        if not is_remainder(node, is_counted):
+        if not (node.is_Add and is_counted(node) and sympy.S.One in node.args):
+            return None
+        if not is_remainder(node := sympy.expand_mul(node, deep=True), is_counted):
             return None
         scales = {-term.as_independent(*states, as_Add=False)[0] for term in node.args if is_counted(term)}
         if len(scales) > 1 or (scale := scales.pop()).is_number:
