@@ -60,6 +60,9 @@ def test_the_threshold_of_a_major_outbreak_does_not_grow_with_later_waves():
 def test_a_remainder_written_as_a_share_with_numeric_rates():
     found = epidyn.stochastic(model("N=200; I(0)=1; I' = 0.4*I*(1 - I/N) - 0.2*I"), runs=1)
     assert found.extinction_probability == pytest.approx(0.5)
+    sir = model("N=20; I(0)=1; R(0)=0; I' = 2*I*(1 - (I + R)/N) - I; R' = I")
+    size = epidyn.stochastic(sir, runs=20_000, at=[80]).measures["total:new-infections"]
+    assert abs(size.mean - 7.117943741) < 4 * size.errors["mean"]
 
 
 @pytest.mark.parametrize("waning", ["w", "0.3"])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import sympy
@@ -11,11 +11,11 @@ import sympy
 from epidyn._chance.process import Transition
 from epidyn._chance.tallies import Tallies
 from epidyn._dynamics.field import RunningField
-from epidyn._dynamics.remainders import is_remainder, restored_transfers
+from epidyn._dynamics.remainders import restored_transfers
 from epidyn._errors import InputError
 from epidyn._language.notation import notation_for
 from epidyn._model.evaluation import Evaluator
-from epidyn._model.expressions import TIME, ZERO, Expr, dependence_on, initial_name, names_in, rewriter, symbol
+from epidyn._model.expressions import TIME, ZERO, Expr, initial_name, names_in, symbol
 from epidyn._model.model import Model
 from epidyn._model.statements import Reaction
 from epidyn._model.transfers import Transfer, find_transfers
@@ -60,7 +60,6 @@ def _of_reaction(model: Model, reaction: Reaction) -> Transition:
 def _recovered(model: Model) -> list[Transition]:
     field, expand = RunningField(model), model.equations.expand
     rates = {each.name: ZERO if each.equation is None else expand(each.equation) for each in model.compartments}
-    rates = dict(zip(rates, map(_with_plain_remainders(field.states), rates.values()), strict=True))
     evaluate = field.at({**model.equations.constant_values(), **field.typical})
 
     def value(node: Expr) -> float:
@@ -80,23 +79,6 @@ def _recovered(model: Model) -> list[Transition]:
         Transition(_changes(source, target), rate, rate, places[source or target or ""])
         for source, target, rate in _gathered(transfers, model.names.index)
     ]
-
-
-def _with_plain_remainders(states: Sequence[Expr]) -> Callable[[Expr], Expr]:
-    """Writes 1 - I/N as (N - I)/N. Multiplied out, 0.4*I*(1 - I/N) - 0.2*I would be births alone while I is small."""
-    is_counted = dependence_on(states)
-
-    def rule(node: Expr) -> Expr | None:
-        if not (node.is_Add and is_counted(node) and sympy.S.One in node.args):
-            return None
-        if not is_remainder(node := sympy.expand_mul(node, deep=True), is_counted):
-            return None
-        scales = {-term.as_independent(*states, as_Add=False)[0] for term in node.args if is_counted(term)}
-        if len(scales) > 1 or (scale := scales.pop()).is_number:
-            return None
-        return scale * sympy.Add(*(term / scale for term in node.args))
-
-    return rewriter(rule)
 
 
 def _with_inflow_from_remainder(

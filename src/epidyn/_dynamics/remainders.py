@@ -134,8 +134,11 @@ class _Search:
         def rule(node: Expr) -> Expr | None:
             if not node.is_Mul:
                 return None if node.is_Add else node
-            for factor in filter(self._is_plain_remainder, node.args):
-                cofactor = sympy.Mul(*(other for other in node.args if other is not factor))
+            for bracket in (each for each in node.args if each.is_Add):
+                cofactor = sympy.Mul(*(other for other in node.args if other is not bracket))
+                factor = bracket if self._is_plain_remainder(bracket) else self._share_left(bracket, cofactor)
+                if factor is None:
+                    continue
                 if self.varies(cofactor) and not self._depletes_the_whole(factor, cofactor):
                     remainder, scale = self._normalised(factor)
                     self.written.append(Occurrence(name, remainder, cofactor, not cofactor.could_extract_minus_sign()))
@@ -148,6 +151,14 @@ class _Search:
         return is_remainder(factor, self.varies) and all(
             weight.is_number for part, weight in _linear(factor, self.varies).items() if part != ONE
         )
+
+    def _share_left(self, bracket: Expr, cofactor: Expr) -> Expr | None:
+        """1 - (I + R)/N, multiplied out, where the rate is a number. No shared parameter would show it later."""
+        if ONE not in bracket.args or not all(map(self.varies, cofactor.free_symbols)):
+            return None
+        factor = sympy.expand_mul(bracket)
+        sizes = {weight for part, weight in _linear(factor, self.varies).items() if part != ONE}
+        return factor if len(sizes) == 1 and is_remainder(factor, self.varies) else None
 
     def _rate_parameters(self, product: Expr) -> list[Expr]:
         """The constant factors above the line."""
