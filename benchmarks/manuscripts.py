@@ -9,7 +9,7 @@ MODEL = r"""\newcommand{\dt}[1]{\frac{d#1}{dt}}
 \begin{align} \dt{S} &= \Lambda - \beta SI - \mu S, \\ \dt{I} &= \beta SI - (\gamma + \mu) I, \end{align}
 """
 FILLINGS = {
-    "text with formulas": "The rate $\\beta$ of $S(t)$ is studied in \\cite{a}, where $R_0 > 1$ and $k_{#} = 0.#$ hold. "
+    "text with formulas": "The rate $\\beta$ of $S(t)$ is in \\cite{a}, where $R_0 > 1$ and $k_{#} = 0.#$ hold. "
     + "It follows, as the next lemma shows, that every solution stays in a bounded set. " * 4
     + r"\begin{equation} V_{#} = S - S^* \ln\frac{S}{S^*} + \frac{\beta}{\mu}(I - I^*) \end{equation}",
     "nothing but systems": r"\begin{align} \dt{X} &= a X - \frac{X Y}{1 + c_{#} X} \\ \dt{Y} &= X - d Y \end{align}",
