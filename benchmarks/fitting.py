@@ -1,5 +1,6 @@
 """The India fit against SciPy from the same starts, the coverage of the intervals, and reading a large file."""
 
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -175,8 +176,10 @@ def large_file():
 
 
 if __name__ == "__main__":
-    against_scipy()
-    large_file()
-    long_fit()
-    coverage()
-    coverage_with_other_errors()
+    if "coverage" not in sys.argv:
+        against_scipy()
+        large_file()
+        long_fit()
+    if "peer" not in sys.argv:
+        coverage()
+        coverage_with_other_errors()
