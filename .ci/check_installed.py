@@ -80,6 +80,12 @@ def chance():
         np.testing.assert_allclose([found.mean["X"][0], found.sd["X"][0]], [500, 20], atol=1.3)
 
 
+def manuscript():
+    Path("paper.tex").write_text(r"\[ \dot X = -\mu X \] where $\mu = 1/4$ and $X(0) = 8$.")
+    command("convert", "paper.tex", "paper.epi")
+    np.testing.assert_allclose(epidyn.simulate(epidyn.load("paper.epi"), at=[4])["X"], 8 / math.e)
+
+
 def workbook():
     rows = "".join(f'<row><c t="n"><v>{day}</v></c><c t="n"><v>{10 + day**2}</v></c></row>' for day in range(9))
     header = "".join(f'<c t="inlineStr"><is><t>{name}</t></is></c>' for name in ("day", "cases"))
@@ -115,7 +121,7 @@ def certificate():
     assert epidyn.prove(epidyn.load("seiqrv")).endemic_global.verdict == "proved"
 
 
-PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, posterior, chance, workbook, report)
+PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, posterior, chance, manuscript, workbook, report)
 CHECKS = {
     "newest": (*PLAIN, reproduce),
     "oldest": (*PLAIN, certificate),
