@@ -7,7 +7,9 @@ import itertools
 import os
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from epidyn._errors import InputError, suggestion
@@ -22,8 +24,29 @@ _MARKS = (
 )
 _PAUSES = (0.02, 0.1, 0.4)
 
+_only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
+
+
+@contextmanager
+def confined_to(folder: Path) -> Iterator[None]:
+    """Within this, no file is read from outside the folder and those below it."""
+    token = _only_folder.set(folder.resolve())
+    try:
+        yield
+    finally:
+        _only_folder.reset(token)
+
+
+def _refuse_outside(path: Path) -> None:
+    """The answer is the same whether or not the file exists. Its folder counts too, since a hint may list that."""
+    if (folder := _only_folder.get()) is None:
+        return
+    if "\0" in str(path) or not all(Path(os.path.realpath(each)).is_relative_to(folder) for each in (path, path.parent)):
+        raise InputError(f"'{path}' is outside the model's folder.", "The page reads no other. Copy the file into it.")
+
 
 def read_bytes(path: Path, most_bytes: int) -> bytes:
+    _refuse_outside(path)
     try:
         with path.open("rb") as file:
             # Asking for the limit at once would set that much memory aside.
