@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 wanted: ContextVar[bool] = ContextVar("wanted", default=False)
+listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", default=None)
+"""Is told the share that is done, to show it in some other way."""
 
 _PATIENCE = 1.0
 _WIDTH = 30
@@ -18,9 +20,12 @@ _WIDTH = 30
 def progress(total: int) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the number of parts done."""
     started, shown_at, on_screen = time.monotonic(), 0.0, sys.stderr is not None and sys.stderr.isatty()
+    tell = listener.get()
 
     def advance(done: float) -> None:
         nonlocal shown_at
+        if tell and total:
+            tell(done / total)
         elapsed = time.monotonic() - started
         # A log file gets a line now and then, where a terminal has its one line redrawn.
         if (
