@@ -1,0 +1,111 @@
+"""R0 and the equilibria: their numbers while a slider moves, and the whole analysis once it rests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from epidyn._analysis.analyze import analyze, at_rest
+from epidyn._analysis.results import Analysis, Equilibrium
+from epidyn._dynamics.field import Field
+from epidyn._dynamics.notices import proviso
+from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
+from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability, titles
+from epidyn._explore.tasks.question import Part, Question, finite, messages
+from epidyn._infection.inference import Infection, find_infection
+from epidyn._model.groups.indices import split_member
+from epidyn._model.model import Model, require_values
+from epidyn._present.document import Block, Equations, Paragraph
+from epidyn._present.typesetting import R0, Typesetter
+from epidyn._present.views import final_size, seasons, strains
+from epidyn._r0.grouped import is_for_numbers
+from epidyn._r0.next_generation import NoReproductionNumber, next_generation
+from epidyn._r0.number import reproduction_number
+from epidyn._stability.local import Stability
+
+_LONGEST_FORMULA = 240
+
+
+def threshold(question: Question) -> Iterator[Part]:
+    """By the steps of `analyze`, less its formulas.
+
+    Nothing is carried over from the last values: Newton's method from there would miss the pair that a fold gives
+    birth to, and a formula holds only while no rate is zero. Afresh, the search takes a few hundredths of a second.
+    """
+    require_values(model := question.model)
+    if is_for_numbers(model):
+        yield _numbers(at_rest(model))
+        return
+    infection = find_infection(Field(model))
+    disease_free = None if infection.obstacle else find_disease_free(infection)
+    yield {"r0": _r0(model, *_radius(infection, disease_free), infection.infected)}
+    states, doubts = find_equilibria(infection, disease_free)
+    judged = [local_stability(infection, each.state) for each in states]
+    yield {"equilibria": _equilibria(model, states, judged, is_complete=not doubts)}
+
+
+def findings(question: Question) -> Iterator[Part]:
+    from epidyn._present import html
+
+    found = analyze(question.model)
+    yield _numbers(found) | {"findings": html.fragment(_beyond_numbers(found)), "warnings": messages(found.warnings)}
+
+
+def _radius(infection: Infection, disease_free: DiseaseFree | None) -> tuple[float | None, str]:
+    if disease_free is None:
+        return None, reproduction_number(infection, None, None).reason
+    try:
+        return next_generation(infection, disease_free.state).value, ""
+    except NoReproductionNumber as reason:
+        return None, str(reason)
+
+
+def _numbers(found: Analysis) -> Part:
+    judged = [Stability(each.stability, each.reason) for each in found.equilibria]
+    return {
+        "r0": _r0(found.model, found.r0.value, found.r0.reason, found.infected),
+        "equilibria": _equilibria(found.model, found.equilibria, judged, found.equilibria_complete),
+    }
+
+
+def _r0(model: Model, value: float | None, reason: str, infected: Sequence[str]) -> Part:
+    opening = proviso(model, "The")
+    return {
+        "value": finite(value),
+        "reason": reason,
+        "proviso": "" if opening == "The" else opening.removesuffix(", the").replace("held still", "of t = 0"),
+        "infected": list(dict.fromkeys(split_member(name)[0] for name in infected)),
+    }
+
+
+def _equilibria(
+    model: Model, found: Sequence[Equilibrium | SteadyState], judged: Sequence[Stability], is_complete: bool
+) -> Part:
+    families: dict[str, list[str]] = {}
+    for name in model.names:
+        families.setdefault(split_member(name)[0], []).append(name)
+    return {
+        "names": list(families),
+        "areTotals": len(families) < len(model.names),
+        "isComplete": is_complete,
+        "states": [
+            {
+                "title": title,
+                "values": [_total(each.state, members) for members in families.values()],
+                "stability": stability.verdict,
+                "reason": stability.reason,
+            }
+            for title, each, stability in zip(titles(found, noun=""), found, judged, strict=True)
+        ],
+    }
+
+
+def _total(state: Mapping[str, float], members: list[str]) -> float | None:
+    """None for a running total that keeps growing."""
+    return finite(sum(map(state.__getitem__, members))) if state.keys() >= set(members) else None
+
+
+def _beyond_numbers(found: Analysis) -> Iterator[Block]:
+    math, expression = Typesetter(found.model), found.r0.expression
+    if expression is not None and len(math(expression).plain) <= _LONGEST_FORMULA:
+        yield Equations([math.equation(R0, expression)])
+    yield from map(Paragraph, (*seasons.findings(found), *strains.findings(found), *final_size.findings(found)))
