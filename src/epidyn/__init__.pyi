@@ -13,6 +13,7 @@ from ._commands.show import show
 from ._control.control import OptimalControl, control
 from ._data.series import Data, data
 from ._errors import ComputationError, EpidynError, InputError
+from ._explore.explore import explore
 from ._fitting.fit import fit
 from ._fitting.result import Fit
 from ._fitting.structure.identify import Identifiability, identify
@@ -57,6 +58,7 @@ __all__ = [
     "control",
     "convert",
     "data",
+    "explore",
     "fit",
     "identify",
     "load",

@@ -41,7 +41,9 @@ def _refuse_outside(path: Path) -> None:
     """The answer is the same whether or not the file exists. Its folder counts too, since a hint may list that."""
     if (folder := _only_folder.get()) is None:
         return
-    if "\0" in str(path) or not all(Path(os.path.realpath(each)).is_relative_to(folder) for each in (path, path.parent)):
+    if "\0" in str(path) or not all(
+        Path(os.path.realpath(each)).is_relative_to(folder) for each in (path, path.parent)
+    ):
         raise InputError(f"'{path}' is outside the model's folder.", "The page reads no other. Copy the file into it.")
 
 

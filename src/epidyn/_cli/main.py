@@ -14,7 +14,7 @@ import typer
 
 import epidyn
 from epidyn import _progress
-from epidyn._cli import data_commands, model_commands, study_commands, theory_commands
+from epidyn._cli import data_commands, explore_command, model_commands, study_commands, theory_commands
 from epidyn._cli.delivery import BAD_INPUT, INTERRUPTED, NOT_COMPLETED
 from epidyn._errors import EpidynError, InputError
 
@@ -61,6 +61,7 @@ for _command in (
     *theory_commands.COMMANDS,
     *study_commands.COMMANDS,
     *data_commands.COMMANDS,
+    explore_command.explore,
 ):
     app.command()(_command)
 
