@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import epidyn
-from epidyn._errors import InputError
 from epidyn._explore.tasks.question import Part, Question
 from epidyn._model.model import Model
 from epidyn._present.document import Block, Items

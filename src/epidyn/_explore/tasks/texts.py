@@ -4,13 +4,25 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from epidyn._explore.tasks.question import Part, Question
+from epidyn._language.notation import notation_for
 from epidyn._language.rewriting import source_text
+
+_END_TIME = re.compile(r"(?im)^([ \t]*until[ \t]*:[ \t]*)[^#\n]*?(?=[ \t]*(?:#|$))")
 
 
 def rewritten(question: Question) -> Iterator[Part]:
-    """With the sliders' values in it. Where the text must be written afresh its comments go, and the page asks first."""
-    text = source_text(question.model)
+    """With the sliders' values in it. A text that must be written afresh loses its comments, so the page asks."""
+    model, written = question.model, question.as_written
+    text = source_text(replace(model, until=written.until))
+    if model.until != written.until:
+        text = _with_end_time(text, notation_for(model)(model.until))
     comments = re.findall(r"#.*\S", question.fields["text"])
     yield {"text": text, "losesComments": any(comment not in text for comment in comments)}
+
+
+def _with_end_time(text: str, end: str) -> str:
+    changed, count = _END_TIME.subn(lambda match: match[1] + end, text)
+    return changed if count else f"{text}until: {end}\n"
