@@ -62,6 +62,8 @@ class Block:
     @property
     def eigenvalues(self) -> Array:
         """Of the Jacobian without lags, the neutral ones left out."""
+        if len(self.system.names) == 1 and np.isfinite(self.system.jacobian[0, 0]):  # most blocks, and far quicker
+            return np.asarray(self.system.jacobian[0] + 0j)[self.neutral :]
         found = np.linalg.eigvals(self.system.jacobian) + 0j
         found.imag[np.abs(found.imag) < 1e-13 * np.abs(found)] = 0.0
         return np.asarray(found[np.argsort(np.abs(found))][self.neutral :])
