@@ -17,6 +17,7 @@ for script in (
     "proofs.py",
     "theorems.py",
     "commands.py",
+    "explore.py",
 ):
     print(f"\n## {script}\n", flush=True)
     subprocess.run([sys.executable, *script.split()], check=True)

@@ -155,6 +155,7 @@ def test_dropped_data_is_set_at_the_models_dates_or_says_what_it_needs(page):
     expect(page.locator("#data-problem")).to_contain_text("--sum")
     page.get_by_label("--sum").check()
     expect(page.locator("#data-account")).to_contain_text("2021-01-01, is t = 0")
+    page.wait_for_function("() => plot.data.some(({ mode }) => mode === 'markers')")
     assert curves(page)["I (data)"] == {"x": [2, 5], "y": [16, 33]}
 
 
@@ -234,7 +235,7 @@ def test_by_keyboard_alone(page):
     assert page.inner_text("#r0-value") == "8"
     tab_to(page.get_by_role("button", name="S", exact=True))
     page.keyboard.press("Space")
-    assert list(curves(page)) == ["I"]
+    page.wait_for_function("() => plot.data.length === 1")
     tab_to(page.get_by_role("tab", name="Model"))
     page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")

@@ -12,6 +12,8 @@ export class Live {
   #runs = new Channel("run", (...reply) => this.#showRun(...reply));
   #thresholds = new Channel("threshold", (...reply) => this.#showThreshold(...reply));
   #findings = new Channel("findings", (part) => this.#showFindings(part));
+  #asked = null;
+  #answered = null;
   #resting;
   #r0 = null;
   #warnings = { run: [], findings: [] };
@@ -22,6 +24,7 @@ export class Live {
   }
 
   follow(question) {
+    this.#asked = question;
     this.#runs.ask(question);
     this.#thresholds.ask(question);
     this.#findings.cancel();
@@ -32,6 +35,7 @@ export class Live {
 
   /** The last results stay, faded. An `obstacle` says why no others are coming. */
   suspend(obstacle, ...actions) {
+    this.#asked = this.#answered = null;
     clearTimeout(this.#resting);
     for (const channel of [this.#runs, this.#thresholds, this.#findings]) channel.cancel();
     for (const region of [...REGIONS, byId("warnings")]) mark(region, obstacle ? "stale" : "waiting");
@@ -40,16 +44,17 @@ export class Live {
     byId("run-obstacle").append(...actions);
   }
 
-  #showRun({ error, time, series, values, warnings }, isCurrent, question) {
+  async #showRun({ error, time, series, values, warnings }, isCurrent, question) {
+    this.#answered = question;
     showProblem(byId("run-obstacle"), error);
     this.#warn("run", warnings);
     if (error) return mark(byId("run"), isCurrent ? "stale" : "waiting");
     const curves = Object.entries(series).map(([name, packed]) => [name, unpacked(packed)]);
     this.plot.run = { time: unpacked(time), series: Object.fromEntries(curves), values, question };
-    this.plot.draw();
     if (isCurrent) this.sliders.follow(values);
     this.#describeBaseline();
-    markArrived(byId("run"), isCurrent);
+    await this.plot.draw();
+    if (this.#answered === question) markArrived(byId("run"), this.#asked === question);
   }
 
   #showThreshold({ error, r0, equilibria }, isCurrent, question) {

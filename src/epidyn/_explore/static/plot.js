@@ -1,6 +1,7 @@
 // The run, with a pinned baseline and data beside it. The legend is our own, so that a keyboard can work it.
 
 import { byId, download, element, fill, isPressed, press } from "./dom.js";
+import { Heights, Painter } from "./painter.js";
 
 // Okabe and Ito's palette, as in epidyn's other figures, and two more.
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b61b8", "#222222", "#8c6d46"];
@@ -8,9 +9,7 @@ const DASHES = ["solid", "longdash", "dashdot"];
 const MARKERS = ["circle", "diamond", "square", "triangle-up", "cross"];
 const INK = "#3d4753";
 const MOST_SHOWN_AT_FIRST = 18;
-const MOST_DECADES = 9;
 const NUMERALS = { exponentformat: "power", minexponent: 5, separatethousands: true, hoverformat: ",.5~g" };
-const SETTINGS = { displayModeBar: false, showTips: false };
 
 /** Plotly reads some HTML in a label. */
 const literal = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -35,6 +34,8 @@ export class Plot {
   #infected = [];
   #chosen = new Map();
   #frame = byId("plot");
+  #painter = new Painter(this.#frame);
+  #heights = new Heights();
 
   constructor(fileName) {
     byId("log-scale").onclick = ({ target }) => {
@@ -120,10 +121,10 @@ export class Plot {
     fill(byId("data-legend"), this.#data?.columns.map(ofColumn));
   }
 
-  draw() {
+  async draw() {
     if (!this.run) return;
     const traces = this.#traces();
-    Plotly.react(this.#frame, traces, this.#layout(traces), SETTINGS);
+    await this.#painter.paint(traces, this.#layout(traces));
     byId("plot-svg").disabled = byId("plot-png").disabled = false;
   }
 
@@ -155,7 +156,7 @@ export class Plot {
     const [isLog, end] = [isPressed(byId("log-scale")), this.run.time.at(-1)];
     const title = start ? `${unit ?? "day"}s since ${start}` : unit ? `time (${unit}s)` : "time";
     const axis = { gridcolor: "#eceff2", zeroline: false, linecolor: "#c5ccd4", ticks: "outside", tickcolor: "#c5ccd4" };
-    const heights = isLog ? { type: "log", range: decades(traces) } : { type: "linear", rangemode: "tozero" };
+    const heights = { type: isLog ? "log" : "linear", range: this.#heights.rangeFor(traces, isLog, end) };
     return {
       width: this.#frame.clientWidth,
       height: this.#frame.clientHeight,
@@ -166,7 +167,6 @@ export class Plot {
       hoverlabel: { namelength: 40, bordercolor: "#c5ccd4" },
       // On a touch screen a drag must scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
-      uirevision: `${isLog} ${end}`,
       xaxis: { ...axis, range: [0, end], showgrid: false, title: { text: title, standoff: 8 }, hoverformat: ".4~g" },
       yaxis: { ...axis, ...heights, ...NUMERALS, ticks: "", ticklabelstandoff: 6, showline: false },
     };
@@ -177,13 +177,4 @@ export class Plot {
     const layout = { ...this.#layout(data), showlegend: true };
     download(name, await Plotly.toImage({ data, layout }, { format, width: 900, height: 520, scale: format === "png" ? 2 : 1 }));
   }
-}
-
-/** A compartment that dies away would otherwise stretch the axis over hundreds of powers of ten. */
-function decades(traces) {
-  let [least, most] = [Infinity, 0];
-  for (const { y } of traces) {
-    for (const value of y) if (value > 0 && value < Infinity) [least, most] = [Math.min(least, value), Math.max(most, value)];
-  }
-  return most ? [Math.max(Math.log10(least), Math.log10(most) - MOST_DECADES) - 0.1, Math.log10(most) + 0.1] : [0, 1];
 }

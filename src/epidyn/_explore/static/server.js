@@ -89,10 +89,12 @@ export class Channel {
 }
 
 export function bytesOf(base64) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
   const characters = atob(base64);
   const bytes = new Uint8Array(characters.length);
   for (let k = 0; k < bytes.length; k++) bytes[k] = characters.charCodeAt(k);
   return bytes;
 }
 
-export const unpacked = (base64) => new Float64Array(bytesOf(base64).buffer);
+/** As a plain array: Plotly would look at each index of a typed one as if it were a name. */
+export const unpacked = (base64) => Array.from(new Float64Array(bytesOf(base64).buffer));
