@@ -207,3 +207,19 @@ def test_weekly_counts_beside_a_daily_rate_get_a_warning():
     assert unpacked(found["time"]).tolist() == [7, 14, 21]
     assert "rate per day, but the rows are 7 apart" in found["warnings"][-1]
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("name", ["seir", "multidose"])
+def test_what_is_followed_agrees_with_a_search(name):
+    model, random, provisional = epidyn.load(name), np.random.default_rng(0), 0
+    values = model.values
+    answer(threshold.threshold, name)
+    for _ in range(12):
+        values = {key: value * random.lognormal(0, 0.15) for key, value in values.items()}
+        near = answer(threshold.threshold, name, values=values, isMoving=True)
+        exact = answer(threshold.threshold, name, values=values)
+        provisional += near.get("isProvisional", False)
+        assert near["r0"]["value"] == pytest.approx(exact["r0"]["value"], rel=1e-9)
+        for one, other in zip(near["equilibria"]["states"], exact["equilibria"]["states"], strict=True):
+            assert (one["values"], one["stability"]) == (pytest.approx(other["values"], rel=1e-9), other["stability"])
+    assert provisional >= 6

@@ -240,3 +240,20 @@ def test_by_keyboard_alone(page):
     page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")
     expect(page.locator("#analysis")).to_contain_text("Equilibria and local stability")
+
+
+def test_pasted_latex_asks_for_its_open_values_and_provisional_results_are_confirmed(page):
+    click(page, "Paste LaTeX")
+    page.get_by_label("LaTeX", exact=True).fill(
+        r"""\begin{align} \frac{dS}{dt} &= \Lambda - \beta S I - \mu S \\ \frac{dI}{dt} &= \beta S I - (\gamma + \mu) I \end{align}
+        with $\Lambda = 10$, $\gamma = 0.4$, $\mu = 0.1$, $S(0) = 90$ and $I(0) = 10$."""
+    )
+    click(page, "Read it")
+    expect(page.locator("#run-obstacle")).to_contain_text("One value is still open: beta")
+    expect(page.locator("#latex-notices")).to_be_visible()
+    for beta, r0 in ((0.01, "2"), (0.0125, "2.5")):
+        give(page, "beta", beta)
+        settled(page)
+        assert page.inner_text("#r0-value") == r0 and "may be others" not in page.inner_text("#equilibria")
+    click(page, "Bring back the earlier text")
+    assert page.input_value("#text") == SIS

@@ -38,7 +38,10 @@ export const press = (button, pressed) => button.setAttribute("aria-pressed", pr
 const FADES_AFTER = 200;
 const fading = new WeakMap();
 
-/** A result is "current", "waiting" for a newer one, or "stale" with none to come. It fades unless that is brief. */
+/**
+ * A result is "current"; "provisional", of the present values but not yet confirmed; "waiting" for a newer one;
+ * or "stale", with none to come. The last two fade, unless the wait is brief.
+ */
 export function mark(region, state) {
   region.dataset.state = state;
   region.setAttribute("aria-busy", state === "waiting");
@@ -52,8 +55,8 @@ export function mark(region, state) {
 }
 
 /** For a result that has just come, though a slider may have moved on since it was asked for. */
-export function markArrived(region, isCurrent) {
-  mark(region, "current");
+export function markArrived(region, isCurrent, state = "current") {
+  mark(region, state);
   if (!isCurrent) mark(region, "waiting");
 }
 

@@ -8,9 +8,11 @@ import { announce, showEquilibria, showFindings, showR0 } from "./threshold.js";
 const REST = 300;
 const REGIONS = ["run", "r0", "equilibria", "findings"].map(byId);
 
+const isSame = (question, other) => JSON.stringify(question) === JSON.stringify(other);
+
 export class Live {
   #runs = new Channel("run", (...reply) => this.#showRun(...reply));
-  #thresholds = new Channel("threshold", (...reply) => this.#showThreshold(...reply));
+  #thresholds = new Channel("threshold", (part, isCurrent, { isMoving, ...question }) => this.#showThreshold(part, isCurrent, question));
   #findings = new Channel("findings", (part) => this.#showFindings(part));
   #asked = null;
   #answered = null;
@@ -26,11 +28,17 @@ export class Live {
   follow(question) {
     this.#asked = question;
     this.#runs.ask(question);
-    this.#thresholds.ask(question);
+    this.#thresholds.ask({ ...question, isMoving: true });
     this.#findings.cancel();
     clearTimeout(this.#resting);
-    this.#resting = setTimeout(() => this.#findings.ask(question), REST);
+    this.#resting = setTimeout(() => this.#settle(question), REST);
     for (const region of [...REGIONS, byId("warnings")]) mark(region, "waiting");
+  }
+
+  #settle(question) {
+    if (byId("equilibria").dataset.state === "provisional") this.#thresholds.ask(question);
+    this.#resting = null;
+    this.#findings.ask(question);
   }
 
   /** The last results stay, faded. An `obstacle` says why no others are coming. */
@@ -57,24 +65,27 @@ export class Live {
     if (this.#answered === question) markArrived(byId("run"), this.#asked === question);
   }
 
-  #showThreshold({ error, r0, equilibria }, isCurrent, question) {
+  #showThreshold({ error, r0, equilibria, isProvisional }, isCurrent, question) {
     if (error) return this.#showNoThreshold(error, isCurrent, question);
+    const state = isProvisional ? "provisional" : "current";
+    // If the slider has come to rest meanwhile, nothing else will ask for the search.
+    if (isProvisional && isCurrent && !this.#resting) this.#thresholds.ask(question);
     if (r0) {
       this.#r0 = { ...r0, question };
       // The baseline may have been pinned before its R0 had come.
-      if (this.plot.baseline?.question === question) this.plot.baseline.r0 = r0.value;
+      if (isSame(this.plot.baseline?.question, question)) this.plot.baseline.r0 = r0.value;
       this.plot.infected = r0.infected;
       showR0(r0, this.plot.baseline?.r0);
-      markArrived(byId("r0"), isCurrent);
+      markArrived(byId("r0"), isCurrent, state);
     }
     if (equilibria) {
-      showEquilibria(equilibria);
-      markArrived(byId("equilibria"), isCurrent);
+      showEquilibria(equilibria, isProvisional);
+      markArrived(byId("equilibria"), isCurrent, state);
     }
   }
 
   #showNoThreshold(error, isCurrent, question) {
-    const hasR0 = this.#r0?.question === question;
+    const hasR0 = isSame(this.#r0?.question, question);
     if (!hasR0) this.#r0 = null;
     for (const name of hasR0 ? ["equilibria"] : ["equilibria", "r0"]) {
       showProblem(byId(`${name}-result`), name === "r0" || hasR0 ? error : { message: "None could be sought." });
@@ -97,7 +108,7 @@ export class Live {
 
   #togglePin() {
     const { run, baseline } = this.plot;
-    this.plot.baseline = baseline ? null : { ...run, r0: this.#r0?.question === run.question ? this.#r0.value : null };
+    this.plot.baseline = baseline ? null : { ...run, r0: isSame(this.#r0?.question, run.question) ? this.#r0.value : null };
     press(byId("pin"), !baseline);
     this.plot.draw();
     this.#describeBaseline();

@@ -39,7 +39,7 @@ export function showR0({ value, reason, proviso }, pinned) {
   );
 }
 
-export function showEquilibria({ names, states, areTotals, isComplete }) {
+export function showEquilibria({ names, states, areTotals, isComplete }, isProvisional) {
   const listed = states.slice(0, MOST_STATES);
   const row = (heading, cell) => element("tr", {}, element("th", { scope: "row" }, heading), listed.map((state) => element("td", {}, cell(state))));
   const verdict = ({ stability, reason }) => element("span", { class: `verdict ${stability}`, title: reason }, stability);
@@ -58,7 +58,8 @@ export function showEquilibria({ names, states, areTotals, isComplete }) {
     states.length ? "Stability is local." : "None was found.",
     areTotals && states.length && "Values are totals over the groups.",
     states.length > listed.length && `${states.length - listed.length} more are in the analysis.`,
-    !isComplete && "The search was not exhaustive, so there may be others.",
+    isProvisional && "There may be others.",
+    !isComplete && !isProvisional && "The search was not exhaustive, so there may be others.",
   ];
   fill(byId("equilibria-result"), states.length && element("div", { class: "wide" }, table), note(remarks.filter(Boolean).join(" ")));
 }

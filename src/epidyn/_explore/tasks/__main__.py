@@ -30,6 +30,7 @@ _TASKS: dict[str, Callable[[Question], Iterator[Part]]] = {
     "findings": threshold.findings,
     "outline": outline.outline,
     "rewritten": texts.rewritten,
+    "manuscript": texts.manuscript,
     "observed": observed.observed,
     "study": studies.study,
 }

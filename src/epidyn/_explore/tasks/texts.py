@@ -6,11 +6,20 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from epidyn._explore.tasks.question import Part, Question
+from epidyn._explore.tasks.question import Part, Question, messages
 from epidyn._language.notation import notation_for
 from epidyn._language.rewriting import source_text
 
 _END_TIME = re.compile(r"(?im)^([ \t]*until[ \t]*:[ \t]*)[^#\n]*?(?=[ \t]*(?:#|$))")
+
+
+def manuscript(question: Question) -> Iterator[Part]:
+    from epidyn._latex.manuscript import read_manuscript
+
+    named = question.fields.get("system", "").strip()
+    system = int(named) if named.isdecimal() else named or None
+    reading = read_manuscript(question.fields["text"], "pasted LaTeX", system)
+    yield {"text": reading.text, "notices": messages(reading.notices)}
 
 
 def rewritten(question: Question) -> Iterator[Part]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from epidyn._analysis.analyze import analyze, at_rest
 from epidyn._analysis.results import Analysis, Equilibrium
@@ -10,10 +11,11 @@ from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import proviso
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
 from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability, titles
+from epidyn._explore.tasks.following import Snapshot, followed
 from epidyn._explore.tasks.question import Part, Question, finite, messages
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.groups.indices import split_member
-from epidyn._model.model import Model, require_values
+from epidyn._model.model import Model, per_model, require_values
 from epidyn._present.document import Block, Equations, Paragraph
 from epidyn._present.typesetting import R0, Typesetter
 from epidyn._present.views import final_size, seasons, strains
@@ -25,22 +27,45 @@ from epidyn._stability.local import Stability
 _LONGEST_FORMULA = 240
 
 
-def threshold(question: Question) -> Iterator[Part]:
-    """By the steps of `analyze`, less its formulas.
+@dataclass
+class _Memory:
+    last: Snapshot | None = None
 
-    Nothing is carried over from the last values: Newton's method from there would miss the pair that a fold gives
-    birth to, and a formula holds only while no rate is zero. Afresh, the search takes a few hundredths of a second.
-    """
+
+@per_model
+def _memory(_: Model) -> _Memory:
+    """One for each text."""
+    return _Memory()
+
+
+def threshold(question: Question) -> Iterator[Part]:
+    """While a slider moves the last answer is followed, if it can be. The page asks again when the slider rests."""
     require_values(model := question.model)
     if is_for_numbers(model):
         yield _numbers(at_rest(model))
         return
+    memory = _memory(question.as_written)
+    if question.fields.get("isMoving") and memory.last and (near := followed(memory.last, model)):
+        memory.last = near
+        yield {
+            "r0": _r0(model, near.r0, "", near.infection.infected),
+            "equilibria": _equilibria(model, near.states, near.stabilities, is_complete=False),
+            "isProvisional": True,
+        }
+    else:
+        memory.last = yield from _searched(model)
+
+
+def _searched(model: Model) -> Generator[Part, None, Snapshot]:
+    """By the steps of `analyze`, less its formulas."""
     infection = find_infection(Field(model))
     disease_free = None if infection.obstacle else find_disease_free(infection)
-    yield {"r0": _r0(model, *_radius(infection, disease_free), infection.infected)}
+    r0, reason = _radius(infection, disease_free)
+    yield {"r0": _r0(model, r0, reason, infection.infected)}
     states, doubts = find_equilibria(infection, disease_free)
-    judged = [local_stability(infection, each.state) for each in states]
-    yield {"equilibria": _equilibria(model, states, judged, is_complete=not doubts)}
+    stabilities = [local_stability(infection, each.state) for each in states]
+    yield {"equilibria": _equilibria(model, states, stabilities, is_complete=not doubts)}
+    return Snapshot(infection, r0, states, stabilities)
 
 
 def findings(question: Question) -> Iterator[Part]:
