@@ -130,11 +130,13 @@ def test_a_save_must_name_the_version_that_it_replaces(address, folder):
     assert (folder / "decay.epi").read_bytes() == DECAY.replace("\n", "\r\n").encode()
 
 
-def test_a_built_in_or_sbml_model_is_never_written():
+def test_a_built_in_model_sbml_or_a_manuscript_is_never_written():
+    Path("paper.tex").write_text(r"\begin{equation} \frac{dI}{dt} = -k I \end{equation}")
     epidyn.convert("sir", "sir.xml")
     for source in (
         open_source("sir"),
         open_source("sir.xml"),
+        open_source("paper.tex"),
         source_of(epidyn.load("sir")),
         source_of(epidyn.parse(DECAY)),
     ):

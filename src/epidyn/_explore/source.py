@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from epidyn._catalog import load
+from epidyn._catalog import LATEX_SUFFIXES, load
 from epidyn._errors import InputError
 from epidyn._files import confined_to, read_bytes, read_text, write_whole
 from epidyn._language.reader import LARGEST_FILE
@@ -55,7 +55,7 @@ def source_of(model: Model) -> Source:
 
 
 def _may_be_saved(path: Path) -> bool:
-    return path.suffix.lower() not in SUFFIXES and not path.is_relative_to(_PACKAGE)
+    return path.suffix.lower() not in (*SUFFIXES, *LATEX_SUFFIXES) and not path.is_relative_to(_PACKAGE)
 
 
 def version_of(text: str) -> str:

@@ -35,7 +35,7 @@ export function showList(list, texts) {
 export const isPressed = (button) => button.getAttribute("aria-pressed") === "true";
 export const press = (button, pressed) => button.setAttribute("aria-pressed", pressed);
 
-const FADES_AFTER = 200;
+const FADES_AFTER = 150;
 const fading = new WeakMap();
 
 /**
@@ -51,6 +51,7 @@ export function mark(region, state) {
   }
   clearTimeout(fading.get(region));
   fading.delete(region);
+  region.classList.toggle("provisional", state === "provisional");
   region.classList.toggle("faded", state === "stale");
 }
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epidyn._dynamics.field import Field, State
-from epidyn._dynamics.region import region_of
+from epidyn._dynamics.region import Region
 from epidyn._dynamics.slopes import all_vanish, linearise
 from epidyn._equilibria.exact_search import is_same_state
 from epidyn._equilibria.search import EquilibriumKind, SteadyState
@@ -25,6 +25,7 @@ class Snapshot:
     """What was found at one set of values."""
 
     infection: Infection
+    region: Region
     r0: float | None
     states: list[SteadyState]
     stabilities: list[Stability]
@@ -53,6 +54,8 @@ def followed(last: Snapshot, model: Model) -> Snapshot | None:
     states = [moved for each in last.states if (moved := _by_newton(field, each.state))]
     if len(states) < len(last.states) or _has_repeats(states):
         return None
+    if not all(last.region.holds(field.values | state) for state in states):
+        return None
     try:
         r0 = next_generation(infection, states[0]).value
     except NoReproductionNumber:
@@ -61,7 +64,7 @@ def followed(last: Snapshot, model: Model) -> Snapshot | None:
     if [each.verdict for each in stabilities] != [each.verdict for each in last.stabilities]:
         return None
     steady = [replace(each, state=state, exact=False) for each, state in zip(last.states, states, strict=True)]
-    return Snapshot(infection, r0, steady, stabilities)
+    return Snapshot(infection, last.region, r0, steady, stabilities)
 
 
 def _signs(model: Model) -> list[tuple[bool, bool, bool]]:
@@ -74,7 +77,7 @@ def _has_repeats(states: list[dict[str, float]]) -> bool:
 
 
 def _by_newton(field: Field, start: State) -> dict[str, float] | None:
-    """The equilibrium near the start that has the same compartments empty, if there is one in the model's region."""
+    """The equilibrium near the start that has the same compartments empty, if there is one."""
     state, filled = dict(start), [name for name in field.names if start[name]]
     rates, unknowns = [field.rates[name] for name in filled], list(map(symbol, filled))
     sizes = np.array([start[name] for name in filled])
@@ -88,6 +91,5 @@ def _by_newton(field: Field, start: State) -> dict[str, float] | None:
             return None
         state |= zip(filled, sizes.tolist(), strict=True)
         if (np.abs(step) <= _LAST_STEP * sizes).all():
-            values = field.values | state
-            return state if all_vanish(list(field.rates.values()), values) and region_of(field).holds(values) else None
+            return state if all_vanish(list(field.rates.values()), field.values | state) else None
     return None

@@ -9,6 +9,7 @@ from epidyn._analysis.analyze import analyze, at_rest
 from epidyn._analysis.results import Analysis, Equilibrium
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import proviso
+from epidyn._dynamics.region import region_of
 from epidyn._equilibria.disease_free import DiseaseFree, find_disease_free
 from epidyn._equilibria.search import SteadyState, find_equilibria, local_stability, titles
 from epidyn._explore.tasks.following import Snapshot, followed
@@ -65,7 +66,7 @@ def _searched(model: Model) -> Generator[Part, None, Snapshot]:
     states, doubts = find_equilibria(infection, disease_free)
     stabilities = [local_stability(infection, each.state) for each in states]
     yield {"equilibria": _equilibria(model, states, stabilities, is_complete=not doubts)}
-    return Snapshot(infection, r0, states, stabilities)
+    return Snapshot(infection, region_of(infection.field), r0, states, stabilities)
 
 
 def findings(question: Question) -> Iterator[Part]:
