@@ -284,7 +284,9 @@ def simulate_as_rates(model: Model, until: float | None = None) -> Simulation:
         stray = np.zeros(len(fine), bool)
         for series in map(run.values.__getitem__, main_outputs(run.model)):
             if np.isfinite(series).all():
-                stray |= np.abs(series - np.interp(fine, fine[kept], series[kept])) > 2e-3 * np.ptp(series) + 1e-300
+                # A conserved total varies only by rounding, which is no reason for more points.
+                allowed = 2e-3 * np.ptp(series) + 1e-12 * np.abs(series).max() + 1e-300
+                stray |= np.abs(series - np.interp(fine, fine[kept], series[kept])) > allowed
         stretches = np.cumsum(kept)
         kept |= np.isin(stretches, stretches[stray]) & (np.arange(len(fine)) % spacing == 0)
     values, held = (Fixed((n, frozen(v[kept])) for n, v in each.items()) for each in (run.values, run._held))
