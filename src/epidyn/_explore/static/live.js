@@ -88,7 +88,7 @@ export class Live {
     const hasR0 = isSame(this.#r0?.question, question);
     if (!hasR0) this.#r0 = null;
     for (const name of hasR0 ? ["equilibria"] : ["equilibria", "r0"]) {
-      showProblem(byId(`${name}-result`), name === "r0" || hasR0 ? error : { message: "None could be sought." });
+      showProblem(byId(`${name}-result`), name === "r0" || hasR0 ? error : { message: "They were not sought." });
       markArrived(byId(name), isCurrent);
     }
   }

@@ -71,7 +71,7 @@ function showFault(error) {
     editor.goToFault();
   };
   const hint = plot.run && "These results are of the last text that could be read.";
-  live.suspend({ message: `Line ${error.place.line} has a fault.`, hint }, element("button", { onclick }, "Go to it"));
+  live.suspend({ message: `Line ${error.place.line}: ${error.message}`, hint }, element("button", { onclick }, "Go to it"));
 }
 
 function useOutline(outline) {

@@ -64,7 +64,7 @@ function usualRange(kind, value, { population, until }) {
   if (kind === "end") return [value / 10, value * 10];
   if (kind === "lag") return [0, 4 * value || until / 10];
   if (value < 0) return [3 * value, -value];
-  if (kind !== "start") return value ? [value / 10, value * 10] : [0, 1];
+  if (kind !== "start" || population === null) return value ? [value / 10, value * 10] : [0, 1];
   if (Math.abs(population - 1) < 1e-6 && (value === 0 || value >= 0.1)) return [0, 1];
   if (value === 0 || value >= population / 10) return [0, 2 * value || population || 1];
   return [value / 10, Math.min(100 * value, population)];

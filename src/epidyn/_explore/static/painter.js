@@ -1,6 +1,6 @@
 // Drawing with Plotly, quickly enough for a slider: its axes take far longer to draw than its curves.
 
-const SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const SETTINGS = { displayModeBar: false, showTips: false, doubleClick: false };
 const AT_ONCE = { mode: "immediate", transition: { duration: 0 }, frame: { duration: 0, redraw: false } };
 const MOST_DECADES = 9;
 
@@ -9,8 +9,13 @@ export class Painter {
   #next = null;
   #painting = null;
 
-  constructor(frame) {
+  /** A double click undoes a zoom by `repaint`. Plotly's own way would go back to the axes of the very first run. */
+  constructor(frame, repaint) {
     this.frame = frame;
+    this.unzoom = () => {
+      this.#looks = null;
+      repaint();
+    };
   }
 
   /** One picture at a time, so that Plotly cannot finish an older one last. */
@@ -27,13 +32,15 @@ export class Painter {
     }
   }
 
-  #paintNext() {
+  async #paintNext() {
     const [traces, layout] = this.#next;
     const looks = JSON.stringify([traces.map(({ x, y, ...style }) => style), layout]);
     const onlyPointsDiffer = looks === this.#looks && traces.length && !document.hidden;
     [this.#next, this.#looks] = [null, looks];
     if (onlyPointsDiffer) return Plotly.animate(this.frame, { data: traces.map(({ x, y }) => ({ x, y })) }, AT_ONCE);
-    return Plotly.react(this.frame, traces, layout, SETTINGS);
+    const isFirst = !this.frame.data;
+    await Plotly.react(this.frame, traces, layout, SETTINGS);
+    if (isFirst) this.frame.on("plotly_doubleclick", this.unzoom);
   }
 }
 

@@ -34,7 +34,7 @@ export class Plot {
   #infected = [];
   #chosen = new Map();
   #frame = byId("plot");
-  #painter = new Painter(this.#frame);
+  #painter = new Painter(this.#frame, () => this.draw());
   #heights = new Heights();
 
   constructor(fileName) {
@@ -156,7 +156,7 @@ export class Plot {
     const [isLog, end] = [isPressed(byId("log-scale")), this.run.time.at(-1)];
     const title = start ? `${unit ?? "day"}s since ${start}` : unit ? `time (${unit}s)` : "time";
     const axis = { gridcolor: "#eceff2", zeroline: false, linecolor: "#c5ccd4", ticks: "outside", tickcolor: "#c5ccd4" };
-    const heights = { type: isLog ? "log" : "linear", range: this.#heights.rangeFor(traces, isLog, end) };
+    const heights = { type: isLog ? "log" : "linear", dtick: isLog ? 1 : undefined, range: this.#heights.rangeFor(traces, isLog, end) };
     return {
       width: this.#frame.clientWidth,
       height: this.#frame.clientHeight,

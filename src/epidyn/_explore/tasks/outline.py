@@ -31,7 +31,7 @@ def _controls(model: Model) -> Part:
         "unit": model.unit,
         "start": model.start and model.start.isoformat(),
         "data": model.data,
-        "population": sum(abs(finite(start) or 0) for start in starts),
+        "population": finite(sum(map(abs, starts))),
         "sliders": sliders(model),
         "withoutSliders": listing(without_sliders(model)),
         "curves": curves_of(model),
