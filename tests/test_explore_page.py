@@ -107,7 +107,7 @@ def test_the_results_follow_the_sliders_beside_a_pinned_baseline(page):
     settled(page)
     assert curves(page)["I"]["y"][-1] == logistic(1, 10)
     assert curves(page)["I (baseline)"]["y"][-1] == logistic(0.5)
-    assert page.inner_text("#r0-value") == "4" and "baseline's is 2" in page.inner_text("#r0")
+    assert page.inner_text("#r0-value") == "4" and "baseline has 2" in page.inner_text("#r0")
     assert " ".join(page.inner_text("#equilibria tbody").split()).endswith("unstable stable S 1,000 250 I 0 750")
     give(page, "beta", "1/8")
     give(page, "I(0)", 100)

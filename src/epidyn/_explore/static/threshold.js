@@ -34,7 +34,7 @@ export function showR0({ value, reason, proviso }, pinned) {
       element("span", { class: `verdict ${kind}` }, words),
     ),
     element("div", { class: "gauge", "aria-hidden": true }, ticks, pinned != null && pointer(pinned, "pinned"), pointer(value, kind)),
-    pinned != null && note(`The baseline's is ${shownBesideOne(pinned)}.`),
+    pinned != null && note(`The baseline has ${shownBesideOne(pinned)}.`),
     proviso && note(`${proviso}.`),
   );
 }

@@ -53,8 +53,8 @@ def _table(question: Question) -> Data:
     if upload is None:
         if (path := data_path(question.as_written)) is None:
             raise InputError("There is no data.", "Drop a file on the plot.")
-        stated = [each.column for each in question.as_written.observations]
-        return epidyn.data(path, **options | {"columns": options["columns"] or stated})
+        options["columns"] = options["columns"] or [each.column for each in question.as_written.observations]
+        return epidyn.data(path, **options)
     # The reader's messages name the file, so it gets its own name, less whatever could lead elsewhere.
     name = Path(re.sub(r"[^\w .()-]", "_", upload["name"])[-60:].strip(". ") or "data")
     with tempfile.TemporaryDirectory(dir=question.scratch) as folder, contextlib.chdir(folder), confined_to(Path()):
