@@ -12,7 +12,7 @@ from epidyn._cli.options import Settings, load_model, option
 def explore(
     model: Annotated[
         str | None,
-        typer.Argument(metavar="[MODEL]", help="A model file, or a built-in name. Default: seir.", show_default=False),
+        typer.Argument(metavar="MODEL", help="A model file, or a built-in name. Default: seir.", show_default=False),
     ] = None,
     settings: Settings = None,
     port: Annotated[int, option("--port", "N", "Default: a free one.", min=0, max=65535)] = 0,
