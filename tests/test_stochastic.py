@@ -294,3 +294,9 @@ def test_the_command():
     assert pandas.read_csv("bands.csv")["I 97.5%"].tolist() == found["quantiles"]["I"]["0.975"]
     assert Path("runs.png").read_bytes().startswith(b"\x89PNG")
     assert command("stochastic", "sir", "--runs", 1, "--at", 0, "--plot", "one.svg").status == 0
+
+
+@pytest.mark.parametrize(("unit", "is_told"), [(1, True), (1e-3, False)])
+def test_a_reservoir_of_few_units_is_warned_of(unit, is_told):
+    text = f"u={unit}; S(0)=200; I(0)=5; W(0)=0; S -> I: 0.1*S*u*W; I -> : I/4; -> W: 0.01*I/u; W -> : W/5"
+    assert ("few-units" in codes(epidyn.stochastic(model(text), runs=10, until=20))) == is_told

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from epidyn._chance.plan import FINAL_SIZE, Plan
 from epidyn._chance.process import Constants, Method, Process, Transition
 from epidyn._chance.transitions import has_equations
 from epidyn._errors import listing
+from epidyn._model.evaluation import Array
 from epidyn._model.expressions import TIME, names_in
 from epidyn._model.model import Model
 from epidyn._results import Notice
 
 _FEW = 20
+_MANY_UNITS = 100
 
 
 def process_notices(model: Model, method: Method, process: Process) -> Iterator[Notice]:
@@ -43,6 +45,19 @@ def _outlasts_its_source(process: Process, transition: Transition) -> bool:
     values = {name: process.values.get(name) or 0.7 for name in read} | {TIME.name: 1.3}
     sources = (name for name, change in transition.changes if change < 0)
     return any(abs(Constants(values | {name: 0.0})(transition.rate)) > 0 for name in sources)
+
+
+def reservoir_notices(process: Process, deterministic: Mapping[str, Array] | None) -> Iterator[Notice]:
+    """Of an infected compartment that is shed and never entered. It is often a concentration, in any unit."""
+    if process.drift or deterministic is None:
+        return
+    for name in (process.rows[row] for row in process.infected):
+        inflows = [each for each in process.transitions if dict(each.changes).get(name, 0) > 0]
+        is_shed = inflows and all(len(each.changes) == 1 and name not in names_in(each.rate) for each in inflows)
+        from_hosts = any(names_in(each.rate) & {process.rows[row] for row in process.infected} for each in inflows)
+        if is_shed and from_hosts and (most := deterministic[name].max()) < _MANY_UNITS:
+            message = f"{name} moves in whole units, and reaches only {most:.3g} in the deterministic run."
+            yield Notice("few-units", f"{message} If it is a concentration, write it in a much smaller unit.")
 
 
 def run_notices(method: Method, plan: Plan, runs: Runs) -> Iterator[Notice]:

@@ -13,7 +13,7 @@ from epidyn._chance import requirements
 from epidyn._chance.branching import Branching, NoBranching, branching
 from epidyn._chance.ensemble import Runs, run_all
 from epidyn._chance.growth import Growth, growth_rate
-from epidyn._chance.notices import process_notices, run_notices
+from epidyn._chance.notices import process_notices, reservoir_notices, run_notices
 from epidyn._chance.outlook import Outlook, outlook
 from epidyn._chance.plan import EXTINCTION_TIME, FINAL_SIZE, Plan, measures_for, plan_for
 from epidyn._chance.process import Method
@@ -124,6 +124,8 @@ def stochastic(
         *process_notices(model, chosen, plan.process),
         *run_notices(chosen, plan, found),
     ]
+    deterministic = _deterministic(model, times, notices)
+    notices += reservoir_notices(plan.process, deterministic)
     early = _branching(model, plan, expected, notices)
     return StochasticRuns(
         model=model,
@@ -131,7 +133,7 @@ def stochastic(
         runs=int(runs),
         time=frozen(times),
         **_over_time(plan, found),
-        deterministic=_deterministic(model, times, notices),
+        deterministic=deterministic,
         measures=Fixed((str(each), _distribution(found.measures[each])) for each in wanted),
         major_outbreak=_major_outbreak(found, major or _threshold(model, plan, expected, early)),
         growth_rate=_growth(model, plan, float(times[-1]), seed, notices),
