@@ -90,3 +90,10 @@ def test_a_fit_names_the_cause_of_a_flat_direction():
     subject = model("a = 0.1 in [0.01, 1]; b = 0.2 in [0.01, 1]; x(0) = 100; x' = -(a + b)*x")
     found = epidyn.fit(subject, pandas.DataFrame({"t": range(1, 7), "x": [75, 54, 41, 30, 22, 17]}))
     assert "a + b" in found.warnings[codes(found).index("structural")].message
+
+
+def test_free_names_may_be_joined_by_commas():
+    common = ("identify", "sir", "--observe", "I", "--json")
+    joined = command(*common, "--free", "beta, I(0)")
+    assert joined.status == 0
+    assert joined == command(*common, "--free", "beta", "--free", "I(0)")

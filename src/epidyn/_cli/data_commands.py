@@ -16,6 +16,7 @@ from epidyn._cli.options import (
     Seed,
     Settings,
     Threads,
+    each_listed,
     load_model,
     named_values,
     option,
@@ -261,7 +262,7 @@ def identify(
       epidyn identify sir --observe I
       epidyn identify my.epi --observe 'k*I' --free beta --free k --free 'I(0)'
     """
-    Delivery(as_json, output).send(epidyn.identify(load_model(model, settings), observe, free))
+    Delivery(as_json, output).send(epidyn.identify(load_model(model, settings), observe, each_listed(free)))
 
 
 COMMANDS = (data, fit, identify, report)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -87,9 +88,14 @@ def named_values(texts: list[str] | None, flag: str, example: str) -> dict[str, 
     return found
 
 
+def each_listed(texts: list[str] | None) -> list[str] | None:
+    """'a,b' is as two flags. A comma in brackets, as in C[1, 2], parts nothing."""
+    return texts and [part.strip() for text in texts for part in re.split(r",(?![^\[(]*[\])])", text)]
+
+
 def ranges(texts: list[str] | None, flag: str) -> dict[str, Any]:
     """Repeated NAME=LOW:HIGH flags. A bare name stands for the range in the model's file."""
-    pairs = named_values(texts, flag, "beta=0.1:2").items()
+    pairs = named_values(each_listed(texts), flag, "beta=0.1:2").items()
     return {
         name: value and tuple(constant(part, f"{flag} {name}") for part in value.split(":")) for name, value in pairs
     }
