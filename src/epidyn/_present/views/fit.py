@@ -90,7 +90,7 @@ def _reproduction(fit: Fit) -> Iterator[Text]:
         )
         rises = say(", and reaches {} {}", figure(rt.value[top], 3), _when(fit, rt.time[top]))
         below = known[(known > top) & (rt.value[known] < 1)] if rt.value[top] > 1 else []
-        falls = say(" It is below 1 {}.", _when(fit, rt.time[below[0]])) if len(below) else ()
+        falls = say(" It then falls below 1 {}.", _when(fit, rt.time[below[0]])) if len(below) else ()
         yield say("{}{}.{}", opening, rises if rt.value[top] > 1.05 * rt.value[first] else (), falls)
     if r0 := fit.r0:
         if drawn := fit.posterior.get("R0"):
