@@ -1,9 +1,11 @@
 """Run by an installed epidyn's Python, outside the checkout: each kind of model, each library, and the main jobs."""
 
+import json
 import math
 import os
 import subprocess
 import sys
+import urllib.request
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
@@ -86,6 +88,18 @@ def manuscript():
     np.testing.assert_allclose(epidyn.simulate(epidyn.load("paper.epi"), at=[4])["X"], 8 / math.e)
 
 
+def page():
+    """The wheel holds the page's files, and Plotly's holds its script."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with epidyn.explore("sir", browser=False) as served:
+        for name in ("main.js", "plotly.min.js"):
+            assert direct.open(served.address + name).status == 200
+        question = json.dumps({"text": "X(0) = 1\nX' = -X"}).encode()
+        answer = direct.open(served.address + "tasks/run", question).read()
+    assert answer
+    assert b'"error"' not in answer, answer
+
+
 def workbook():
     rows = "".join(f'<row><c t="n"><v>{day}</v></c><c t="n"><v>{10 + day**2}</v></c></row>' for day in range(9))
     header = "".join(f'<c t="inlineStr"><is><t>{name}</t></is></c>' for name in ("day", "cases"))
@@ -121,7 +135,8 @@ def certificate():
     assert epidyn.prove(epidyn.load("seiqrv")).endemic_global.verdict == "proved"
 
 
-PLAIN = (ordinary_model, stiff_model, delay_model, caputo_model, posterior, chance, manuscript, workbook, report)
+MODELS = (ordinary_model, stiff_model, delay_model, caputo_model)
+PLAIN = (*MODELS, posterior, chance, manuscript, page, workbook, report)
 CHECKS = {
     "newest": (*PLAIN, reproduce),
     "oldest": (*PLAIN, certificate),
