@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from families import FAMILIES
-from kit import ROOT, command, model, open_sir, stored
+from kit import command, model, open_sir, stored
 from random_models import random_model
 from scipy.integrate import solve_ivp
 
@@ -101,15 +101,15 @@ def entry(finding):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-def test_the_manuals_table_of_families_is_what_is_proved(name):
+def test_textbook_families_are_proved_on_both_sides_of_the_threshold(name):
     above = model(FAMILIES[name])
     below = above.with_values(beta=above.values["beta"] / 100)
     assert epidyn.analyze(below).r0.value < 1 < epidyn.analyze(above).r0.value
     proofs = epidyn.prove(above)
     assert verdicts(proofs) == ["proved"] * 3
-    row = f"| {name} | {entry(epidyn.prove(below).disease_free_global)} | {entry(proofs.endemic_global)} |"
-    assert "refuted" not in row
-    assert row in (ROOT / "docs" / "proofs.md").read_text()
+    assert entry(epidyn.prove(below).disease_free_global) == "all values"
+    at_given_values = name in ("SEIRS", "SIR, standard incidence and deaths")
+    assert entry(proofs.endemic_global) == ("given values" if at_given_values else "all values")
 
 
 @pytest.mark.parametrize("seed", range(14))
