@@ -11,7 +11,7 @@ create = "$(UV)" venv --quiet --allow-existing --python $(PYTHON) $(1)
 install = "$(UV)" pip install --python $(1)
 endif
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: .venv/product
 	$(BIN)/epidyn report multidose-india
@@ -24,6 +24,9 @@ lint: .venv/ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/ready
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/site
 
 bench: .venv-bench/ready
 	cd benchmarks && PYTHONDONTWRITEBYTECODE= ../.venv-bench/bin/python run_all.py

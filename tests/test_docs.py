@@ -16,7 +16,7 @@ from kit import ROOT, command, shared
 
 import epidyn
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(page for page in (ROOT / "docs").glob("*.md") if page.name != "index.md")]
 BLOCK = re.compile(r"```(\w+)\n(.*?)```", re.S)
 
 
