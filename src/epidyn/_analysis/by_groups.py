@@ -81,11 +81,21 @@ def _analysis(found: GroupedR0) -> Analysis:
         rests = list(search.disease_free_rest(infection, found.uninfected, r0.value))
         warnings += _disease_free_notices(found, rests)
         endemic, outcome = _endemic(found, found.uninfected.state, found.generations)
-    described = [each for each in (_described(found, rest) for rest in (*rests, *endemic)) if _is_inside(model, each)]
+    described = _those_inside(found, [*rests, *endemic])
     warnings += notices.running_total_notices(_running_totals(found, [*rests, *endemic]))
     warnings.append(Notice("numerical", f"Equilibria and stability were found by sparse numerical methods. {outcome}"))
     infected = tuple(field.grouping.names[k] for k in infection.places)
     return Analysis(model, field.time, infected, r0, tuple(described), False, tuple(warnings), is_numerical=True)
+
+
+def equilibria_of(found: GroupedR0) -> list[Equilibrium]:
+    """Those of the analysis and nothing else, for a model that has an R0."""
+    rests = list(search.disease_free_rest(found.infection, found.uninfected, found.generations.value))
+    return _those_inside(found, [*rests, *_endemic(found, found.uninfected.state, found.generations)[0]])
+
+
+def _those_inside(found: GroupedR0, rests: list[search.Rest]) -> list[Equilibrium]:
+    return [each for each in (_described(found, rest) for rest in rests) if _is_inside(found.field.model, each)]
 
 
 def _at_the_start(found: GroupedR0) -> float | None:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from epidyn._analysis.analyze import analyze, at_rest
+from epidyn._analysis.by_groups import equilibria_of
 from epidyn._analysis.results import Analysis, Equilibrium
 from epidyn._dynamics.field import Field
 from epidyn._dynamics.notices import proviso
@@ -16,13 +20,15 @@ from epidyn._explore.tasks.following import Snapshot, followed
 from epidyn._explore.tasks.question import Part, Question, finite, messages
 from epidyn._infection.inference import Infection, find_infection
 from epidyn._model.groups.indices import split_member
+from epidyn._model.groups.outline import outline_of
 from epidyn._model.model import Model, per_model, require_values
 from epidyn._present.document import Block, Equations, Paragraph
 from epidyn._present.typesetting import R0, Typesetter
 from epidyn._present.views import final_size, seasons, strains
-from epidyn._r0.grouped import is_for_numbers
+from epidyn._r0.grouped import GroupedR0, is_for_numbers
 from epidyn._r0.next_generation import NoReproductionNumber, next_generation
 from epidyn._r0.number import reproduction_number
+from epidyn._sparse.bordered import OutOfReach
 from epidyn._stability.local import Stability
 
 _LONGEST_FORMULA = 240
@@ -43,7 +49,7 @@ def threshold(question: Question) -> Iterator[Part]:
     """While a slider moves the last answer is followed, if it can be. The page asks again when the slider rests."""
     require_values(model := question.model)
     if is_for_numbers(model):
-        yield _numbers(at_rest(model))
+        yield from _by_groups(model)
         return
     memory = _memory(question.as_written)
     if question.fields.get("isMoving") and memory.last and (near := followed(memory.last, model)):
@@ -55,6 +61,23 @@ def threshold(question: Question) -> Iterator[Part]:
         }
     else:
         memory.last = yield from _searched(model)
+
+
+def _by_groups(model: Model) -> Iterator[Part]:
+    """R0 goes ahead, and the elasticities and matrices of `analyze` are left out."""
+    if not outline_of(model).equations.lags:
+        with contextlib.suppress(OutOfReach, np.linalg.LinAlgError):
+            found = GroupedR0(model)
+            infected = [model.names[place] for place in found.infection.places]
+            yield {"r0": _r0(model, found.generations.value, "", infected)}
+            states = equilibria_of(found)
+            yield {"equilibria": _equilibria(model, states, _judged(states), is_complete=False)}
+            return
+    yield _numbers(at_rest(model))
+
+
+def _judged(states: Sequence[Equilibrium]) -> list[Stability]:
+    return [Stability(each.stability, each.reason) for each in states]
 
 
 def _searched(model: Model) -> Generator[Part, None, Snapshot]:
@@ -86,10 +109,9 @@ def _radius(infection: Infection, disease_free: DiseaseFree | None) -> tuple[flo
 
 
 def _numbers(found: Analysis) -> Part:
-    judged = [Stability(each.stability, each.reason) for each in found.equilibria]
     return {
         "r0": _r0(found.model, found.r0.value, found.r0.reason, found.infected),
-        "equilibria": _equilibria(found.model, found.equilibria, judged, found.equilibria_complete),
+        "equilibria": _equilibria(found.model, found.equilibria, _judged(found.equilibria), found.equilibria_complete),
     }
 
 
