@@ -117,9 +117,13 @@ class Formula:
     def _is_function(self) -> bool:
         return self.nodes[self.at].kind == WORD and self.nodes[self.at].text in FUNCTIONS
 
+    def _operator(self) -> str | None:
+        """Some authors multiply with a full stop."""
+        return "*" if self._takes(".") else self._takes("*", "/")
+
     def _product(self, is_argument: bool = False) -> Term:
         factors, has_divided = [("*", self._factor())], False
-        while (sign := self._takes("*", "/")) or (self._begins_factor() and not (is_argument and self._is_function())):
+        while (sign := self._operator()) or (self._begins_factor() and not (is_argument and self._is_function())):
             if sign is None and self.nodes[self.at].kind == self.nodes[self.at - 1].kind == NUMBER:
                 raise self.error("Two numbers follow each other.", r"Write \cdot between them, or join them.")
             has_divided |= sign is None and factors[-1][0] == "/"

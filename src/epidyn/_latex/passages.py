@@ -29,6 +29,8 @@ class Passage(NamedTuple):
     end: int
     is_display: bool
     is_in_theorem: bool = False
+    is_bare: bool = False
+    """Pasted without delimiters, so that each line is a row."""
 
 
 def passages(source: Source) -> list[Passage]:
@@ -39,7 +41,7 @@ def passages(source: Source) -> list[Passage]:
         while marks and marks[-1][0] < passage.start:
             is_in_theorem = marks.pop()[1]
         found.append(passage._replace(is_in_theorem=is_in_theorem))
-    return found or [Passage(0, len(source.text), True)]
+    return found or [Passage(0, len(source.text), True, is_bare=True)]
 
 
 def _delimited(text: str) -> Iterator[Passage]:

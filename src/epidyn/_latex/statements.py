@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from epidyn._latex.tokens import BEGIN, COMMAND, END, GAP, NUMBER, PROSE, ROW, SIGN, Node, Nodes
+from epidyn._latex.tokens import BEGIN, COMMAND, END, GAP, LETTER, NUMBER, PROSE, ROW, SIGN, WORD, Node, Nodes
 from epidyn._latex.vocabulary import BRACKETS, CLOSERS, RELATIONS
 
 _OPERATORS = ("+", "-", "*", "/")
@@ -82,7 +82,7 @@ def _rows(nodes: Nodes) -> Iterator[list[Node]]:
         has_brace = node.kind == BEGIN and bool(row) and row[-1].is_sign("{")
         if has_brace:
             row.pop()
-        if node.kind == BEGIN and (has_brace or node.text.endswith("cases")) and _ends_in_equals(row):
+        if node.kind == BEGIN and (has_brace or node.text.endswith("cases")) and _awaits_a_value(row):
             end = next((k for k in range(place, len(nodes)) if nodes[k].kind == END), len(nodes))
             row.append(Node(COMMAND, "cases", node.position, arguments=tuple(_rows(nodes[place:end]))))
             place = end + 1
@@ -95,9 +95,13 @@ def _rows(nodes: Nodes) -> Iterator[list[Node]]:
     yield from [row] if row else []
 
 
-def _ends_in_equals(row: Nodes) -> bool:
+def _awaits_a_value(row: Nodes) -> bool:
+    """After an operator or a factor, cases are those of a rate. Otherwise they hold a system."""
     last = next((node for node in reversed(row) if node.kind != GAP), None)
-    return last is not None and last.is_sign("=", "+", "-", "*")
+    if last is None:
+        return False
+    is_factor = last.kind in (LETTER, NUMBER) or bool(last.arguments) or last.is_sign(*CLOSERS)
+    return last.is_sign("=", "+", "-", "*") or (is_factor and any(node.is_sign("=") for node in row))
 
 
 def _joined(rows: Iterator[list[Node]]) -> Iterator[tuple[list[Node], bool]]:
@@ -115,17 +119,28 @@ def _joined(rows: Iterator[list[Node]]) -> Iterator[tuple[list[Node], bool]]:
 
 
 def _trimmed(row: list[Node]) -> list[Node]:
-    """Without the space at its ends, or a number such as (1) that was set by hand."""
-    if row and row[-1].is_sign(")"):
-        opening = next((k for k in range(len(row) - 1, max(0, len(row) - 6), -1) if row[k].is_sign("(")), 0)
-        is_number = (
-            opening and row[opening + 1].kind == NUMBER and not any(n.kind == SIGN for n in row[opening + 1 : -1])
-        )
-        row = (
-            row[:opening] if is_number and (row[opening - 1].kind == GAP or row[opening - 1].is_sign(",", ".")) else row
-        )
+    """Without the space at its ends, or what is set apart at its end."""
     kept = [place for place, node in enumerate(row) if node.kind != GAP]
-    return row[kept[0] : kept[-1] + 1] if kept else []
+    row = row[kept[0] : kept[-1] + 1] if kept else []
+    end = len(row) - (bool(row) and row[-1].is_sign(",", ".", ";"))
+    start = _start_of_aside(row[:end])
+    before = next((k for k in range(start - 1, -1, -1) if row[k].kind != GAP), None)
+    if before is None or start == end:
+        return row
+    is_apart = before < start - 1 and not row[before].is_sign(*_OPERATORS, *RELATIONS)
+    return [*row[: before + 1], *row[end:]] if is_apart or row[before].is_sign(",", ".") else row
+
+
+def _start_of_aside(row: Nodes) -> int:
+    """Of a last word, a number such as (1) that was set by hand, or a remark such as (t > 0)."""
+    if row and row[-1].kind == WORD and len(row[-1].text) > 3:
+        return len(row) - 1
+    opening = next((k for k in range(len(row) - 1, max(0, len(row) - 12), -1) if row[k].is_sign("(")), 0)
+    if not opening or not row[-1].is_sign(")"):
+        return len(row)
+    signs = {node.text for node in row[opening + 1 : -1] if node.kind == SIGN}
+    is_number = row[opening + 1].kind == NUMBER and not signs and len(row) - opening < 6
+    return opening if is_number or signs & {"<", ">", "<=", ">=", "∈"} else len(row)
 
 
 def _goes_on(last: Node, depth: int, row: Nodes) -> bool:

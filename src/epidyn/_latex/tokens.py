@@ -21,6 +21,7 @@ _TOKEN = re.compile(
 _OPTION = re.compile(r"\s*\*?\s*(?:\[([^][]*)\])?")
 _NO_BRACKET = re.compile(r"\s*\.")
 _SKIP = re.compile(r"\s*-?[\d.]+\s*[a-z]{2}")
+_INDEX = re.compile(r"\d\d+")
 _UPRIGHT = re.compile(r"\s*([a-zA-Z]+)")
 
 
@@ -44,8 +45,8 @@ class Node:
 Nodes = Sequence[Node]
 
 
-def tokens(source: Source, start: int, end: int) -> list[Node]:
-    reader, found = _Reader(source, start, end), []
+def tokens(source: Source, start: int, end: int, lines_are_rows: bool = False) -> list[Node]:
+    reader, found = _Reader(source, start, end, lines_are_rows), []
     while reader.position < end:
         found += reader.group(0)
     return found
@@ -57,7 +58,8 @@ def spelled(nodes: Nodes) -> str:
 
 
 class _Reader:
-    def __init__(self, source: Source, start: int, end: int) -> None:
+    def __init__(self, source: Source, start: int, end: int, lines_are_rows: bool) -> None:
+        self._lines_are_rows = lines_are_rows
         self._source, self._text, self.position, self._end = source, source.text, start, end
 
     def group(self, depth: int) -> list[Node]:
@@ -67,6 +69,8 @@ class _Reader:
             self.position = match.end()
             if match[2] == r"\over":
                 return [Node(COMMAND, "frac", match.start(2), arguments=(found, self.group(self._deeper(depth))))]
+            if self._lines_are_rows and not depth and "\n" in match[1]:
+                found.append(Node(ROW, "", match.start(2)))
             found += self._nodes(match[2], match.start(2), not match[1], depth)
         self.position = match.end() if match else self._end
         return found
@@ -108,6 +112,9 @@ class _Reader:
             return [Node(NUMBER, _digits(token), at, is_glued and self._text[at - 1] not in "{}")]
         if first == "{":
             return self.group(self._deeper(depth))
+        if first == "_" and (digits := self._skip(_INDEX)):
+            # Whoever types k_12 means one index, though TeX lowers only the 1.
+            return [Node(COMMAND, first, at, arguments=([Node(NUMBER, digits[0], at + 1)],))]
         if first in "^_":
             return [Node(COMMAND, first, at, arguments=(self._argument(depth),))]
         if first in "&~$":
