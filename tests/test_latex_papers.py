@@ -4,6 +4,7 @@ import pytest
 from kit import model
 from test_latex import SYSTEM, rates, read
 
+import epidyn
 from epidyn import InputError
 from epidyn._model.model import open_values
 
@@ -31,3 +32,34 @@ def beta_of(text):
 )
 def test_rows(text, meant):
     assert_rates(text, meant)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (r"$$\frac{dS}{dt} = a, \frac{dI}{dt} = -\frac{dS}{dt} - I$$", "derivative stands on the right"),
+        (r"$$\frac{dS}{dt} = a \\ \frac{dI}{dt} & S$$", "derivative stands on the right"),
+        (r"$$\frac{\partial S}{\partial t} = k \frac{\partial^2 S}{\partial x^2}$$", "partial"),
+        (r"$$\frac{\partial S}{\partial t} = k \Delta S$$", "partial"),
+        ("$$S' = -b S I\nI' = b S I$$", "run together"),
+        (r"$$\frac{dS}{dt} = -b S I \frac{dI}{dt} = b S I - g I - m I - k I$$", "run together"),
+        (r"$$S' = -S(t + 1)$$", "no earlier time"),
+        (r"$$dS = a dt + S dL$$", "neither dt nor"),
+    ],
+)
+def test_what_would_be_misread_is_refused(text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+def test_each_noise_is_its_own():
+    found, _ = read(r"$$dS = a dt + S dW^1_t + S d\xi_1(t), dI = S dt + I dW^2_t + I dZ(t)$$")
+    assert list(found.values) == ["a"]
+    assert "wiener: W_t_1, xi1, W_t_2, Z" in epidyn.show(found).text
+
+
+def test_pulses_and_indices_are_told():
+    _, said = read(r"$$S' = a - S, t \neq nT \\ S(t^+) = (1 - p)S(t), t = nT$$")
+    assert "S(t^+)" in said["not-read"]
+    _, said = read(r"$$S_i' = -S_i I_i, I_i' = S_i I_i, \quad i = 1, 2, 3$$")
+    assert "one group" in said["index"]

@@ -12,7 +12,7 @@ from epidyn._latex.choices import Choices
 from epidyn._latex.conditions import condition, piecewise
 from epidyn._latex.source import Source
 from epidyn._latex.statements import closing, parted
-from epidyn._latex.tokens import COMMAND, LETTER, NUMBER, WORD, Nodes, spelled
+from epidyn._latex.tokens import COMMAND, LETTER, NUMBER, WORD, Node, Nodes, spelled
 from epidyn._latex.vocabulary import BRACKETS, FUNCTIONS
 
 _DEEPEST = 40
@@ -21,6 +21,7 @@ _UNREAD = {
     "sum": "Write the sum out, or convert the rest and add a 'group' line.",
     "prod": "Write the product out.",
 }
+PARTIAL = ("This is a partial differential equation.", "Leave out the terms in space or age, or divide it into groups.")
 _ROUNDINGS = {"⌊": "floor", "⌈": "ceil"}
 
 
@@ -167,6 +168,7 @@ class Formula:
         if not self._begins_factor():
             raise self.unexpected()
         node = self.nodes[self.at]
+        self._refuse_derivative(node)
         if self._is_function():
             return self._call()
         if node.kind in (LETTER, WORD):
@@ -186,6 +188,15 @@ class Formula:
             self.context.choices.made("comma", node.text)
         self.at += 1
         return found
+
+    def _refuse_derivative(self, node: Node) -> None:
+        """Its d would pass for a parameter."""
+        if node.font == "partial":
+            raise self.error(*PARTIAL)
+        above, below = map(spelled, node.arguments) if node.kind == COMMAND and node.text == "frac" else ("", "")
+        if above.startswith("d") and below.partition("^")[0] == "dt":
+            hint = "Put in its own right side, or look for a missing '=' or row end."
+            raise self.error("A derivative stands on the right.", hint)
 
     def _size(self) -> Term:
         end = next((k for k in range(self.at + 1, len(self.nodes)) if self.nodes[k].is_sign("|")), None)

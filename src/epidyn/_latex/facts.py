@@ -80,7 +80,8 @@ def subject_of(nodes: Nodes) -> Subject | None:
     name, arguments = symbol.marked, tuple(map(_argument_name, parted(held, ","))) if held else ()
     if arguments in (("0",), ("t0",), ("theta",)):
         name, arguments = f"{name}(0)", ()
-    if not all(re.fullmatch(r"[^\W\d]\w*", each) for each in arguments):
+    # S(t^+) is a pulse, and no function.
+    if not all(re.fullmatch(r"[^\W\d]\w*(?<!_plus)", each) for each in arguments):
         return None
     has_superscript = any(node.text == "^" for node in nodes[: symbol.end])
     return Subject(

@@ -12,11 +12,13 @@ from epidyn._errors import InputError, listing
 from epidyn._language.notation import POWER, PRODUCT
 from epidyn._language.reader import LARGEST_FILE, read_text_in
 from epidyn._latex.choices import Choices
-from epidyn._latex.expressions import Context, Term, translated
+from epidyn._latex.derivatives import derivative_of
+from epidyn._latex.expressions import PARTIAL, Context, Term, translated
 from epidyn._latex.facts import Facts
 from epidyn._latex.names import Names
 from epidyn._latex.own_report import model_in_report
 from epidyn._latex.source import Source, plain_words
+from epidyn._latex.statements import parted
 from epidyn._latex.survey import Survey
 from epidyn._latex.systems import Equation, System, chosen, systems_of
 from epidyn._latex.tokens import PROSE, spelled
@@ -88,6 +90,7 @@ class _Writer:
         for name in self._equations:
             values.start(name)
         self._note_units(values.lines)
+        self._note_index()
 
         title = plain_words(self._source.argument_of("title"))
         headers = {"title": title, "order": order, "wiener": ", ".join(self._names.noises)}
@@ -101,8 +104,11 @@ class _Writer:
 
     def _rate(self, equation: Equation) -> str:
         left, statement = equation.left, equation.statement
+        self._refuse_misleading(equation)
         self._names.reads_differentials = left.is_differential
         rate = translated(equation.right, self._context, statement.position)
+        if left.is_differential:
+            self._check_differentials(equation)
         self._names.reads_differentials = False
         where = f"line {self._source.line(statement.position)}"
         if statement.repeated_sign:
@@ -113,6 +119,36 @@ class _Writer:
             return f"-{rate.held(PRODUCT)}"
         factor: Term | None = translated(left.factor, self._context, statement.position) if left.factor else None
         return rate.text if factor is None else f"{rate.held(PRODUCT)}/{factor.held(POWER)}"
+
+    def _refuse_misleading(self, equation: Equation) -> None:
+        statement = equation.statement
+        for side in statement.sides[1:-1]:
+            tails = (side[start:] for start in range(max(1, len(side) - 9), len(side)))
+            if any(derivative_of(tail, ()) and side[-len(tail) - 1].text != "-" for tail in tails):
+                raise self._source.error(side[-1].position, "Two equations run together.", r"End each row with \\.")
+        is_partial = any(
+            each.font == "partial" for node in statement.sides[0] for part in node.arguments for each in part
+        )
+        laplacian = next((node for node in equation.right if node.is_letter("Delta")), None)
+        if is_partial and laplacian and not self._facts.knows("Delta"):
+            raise self._source.error(laplacian.position, *PARTIAL)
+
+    def _check_differentials(self, equation: Equation) -> None:
+        """In a term with a noise that was not recognised, its d would pass for a parameter."""
+        for term in filter(None, parted(equation.right, "+", "-")):
+            before = self._names.differentials
+            translated(term, self._context, term[0].position)
+            if self._names.differentials == before:
+                message = "This term has neither dt nor the differential of a Wiener process."
+                raise self._source.error(
+                    term[0].position, message, "Put the drift in brackets, and call a noise dB or dW."
+                )
+
+    def _note_index(self) -> None:
+        for index in sorted({name.rpartition("_")[2] for name in self._equations if "_" in name} & set("ijkl")):
+            if self._facts.knows(index):
+                message = f"The index {index} was read as part of the names, so this is one group. Add a 'group' line for more."
+                self._choices.note("index", message)
 
     def _order(self) -> str:
         first = self._first.left

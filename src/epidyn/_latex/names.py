@@ -8,10 +8,11 @@ from collections.abc import Collection
 from epidyn._latex.expressions import Formula, Term
 from epidyn._latex.facts import Facts
 from epidyn._latex.statements import closing, outside_brackets, parted
-from epidyn._latex.symbols import Symbol, read_symbol, run_of_letters, whole_symbol
+from epidyn._latex.symbols import Symbol, label, read_symbol, run_of_letters, whole_symbol
 from epidyn._latex.tokens import LETTER, WORD, Node, Nodes, spelled
 
-_NOISE = re.compile(r"[BWw](\d*|_\w+)")
+_NOISE = re.compile(r"[BWw]\d*(_\w+)?")
+_RARER_NOISE = re.compile(r"(Z|z|xi|eta|zeta|omega)\d*(_\w+)?")
 
 
 class Names:
@@ -20,6 +21,8 @@ class Names:
         self.noises: dict[str, None] = {}
         self.called: set[str] = set()
         self.reads_differentials = False
+        self.differentials = 0
+        """How many, such as dt and dB, have been read."""
         self._fonts: dict[str, str] = {}
 
     def __contains__(self, name: object) -> bool:
@@ -98,14 +101,19 @@ class Names:
         nodes, at = formula.nodes, formula.at
         if nodes[at].kind == WORD and nodes[at].text == "dt":
             formula.at += 1
+            self.differentials += 1
             return Term("1")
         if not (nodes[at].is_letter("d") and at + 1 < len(nodes) and nodes[at + 1].kind == LETTER):
             return None
         symbol = read_symbol(nodes, at + 1, ())
-        if symbol.name != "t" and (not _NOISE.fullmatch(symbol.name) or symbol.name in self._compartments):
+        # Inside brackets, d times a Greek letter is more likely a product.
+        is_noise = _NOISE.fullmatch(symbol.name) or (formula.context.depth == 1 and _RARER_NOISE.fullmatch(symbol.name))
+        if symbol.name != "t" and (not is_noise or symbol.name in self._compartments):
             return None
         formula.at = symbol.end
-        return Term("1") if symbol.name == "t" else self._noise(formula, symbol.name)
+        self.differentials += 1
+        name = "_".join([symbol.name, *map(label, symbol.powers)])
+        return Term("1") if symbol.name == "t" else self._noise(formula, name)
 
     def _noise(self, formula: Formula, name: str) -> Term:
         if spelled(formula.nodes[formula.at : formula.at + 3]) == "(t)":
@@ -143,6 +151,14 @@ class Names:
             lagged = f"{name}({formula.inner(held).text})"
             choices.made(*(("lag", lagged) if changes else ("held-constant", lagged)))
             return lagged if changes else name
+        if is_compartment and any(node.is_letter(self._time) for _, node in outside_brackets(held)):
+            hint = r"Write a lag as (t - \tau). For a product, write \cdot."
+            raise formula.error(f"{name}({spelled(held)}) is {name} at no earlier time that can be read.", hint)
+        return self._of_bare_names(formula, name, arguments, changes)
+
+    def _of_bare_names(self, formula: Formula, name: str, arguments: list[list[Node]], changes: bool) -> str | None:
+        """As in lambda(S, I), where the brackets only say what the name depends on."""
+        facts, choices, is_compartment = self._facts, formula.context.choices, name in self._compartments
         bare = [self._bare(each) for each in arguments]
         if is_compartment or not all(bare) or (len(bare) == 1 and facts.numbers(name)):
             return None

@@ -194,7 +194,8 @@ class _Reader:
             word = self._skip(_UPRIGHT)
             return [] if not word else [Node(LETTER if len(word[1]) == 1 else WORD, word[1], at)]
         if name in ("dd", "partial", "cr", "newline"):
-            return [Node(LETTER, "d", at) if name in ("dd", "partial") else Node(ROW, "", at)]
+            font = "partial" * (name == "partial")
+            return [Node(LETTER, "d", at, font=font) if name in ("dd", "partial") else Node(ROW, "", at)]
         if name in words.FUNCTIONS:
             return [Node(WORD, name, at)]
         return self._with_arguments(name, at, depth)
