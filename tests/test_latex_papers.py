@@ -63,3 +63,44 @@ def test_pulses_and_indices_are_told():
     assert "S(t^+)" in said["not-read"]
     _, said = read(r"$$S_i' = -S_i I_i, I_i' = S_i I_i, \quad i = 1, 2, 3$$")
     assert "one group" in said["index"]
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        (r"$\beta$ = 2.5 $\times$ 10$^{-3}$.", 0.0025),
+        (r"$\beta = 2.5$ $\times 10^{-3}$", 0.0025),
+        (r"$\beta$ = 2.5 x 10\textsuperscript{-3}", 0.0025),
+        (r"$\beta$ = 2.5 × 10⁻³ per day", 0.0025),
+        (r"$\beta$ = 2.5E-3", 0.0025),
+        (r"$\beta$ = 10$^{-2}$", 0.01),
+        (r"$\beta = 25$\%", 0.25),
+        (r"$\beta = 0·25$", 0.25),
+        (r"$\beta = 0.1 - 0.5$", None),
+        (r"$\beta = 0.1$--$0.3$", None),
+        (r"$\beta = 0.25(3)$", None),
+    ],
+)
+def test_numbers_in_the_text(text, value):
+    assert beta_of(text) == value
+
+
+@pytest.mark.parametrize(
+    ("rows", "value"),
+    [
+        (r"$\beta$ & 2.5 \texttimes\ 10\textsuperscript{\textminus 3}", 0.0025),
+        (r"$\beta$ & 0.25 (0.03)", 0.25),
+        (r"$\beta$ & 0.5$^{12}$", 0.5),
+        (r"$\beta$ & 0.5$^{a}$", 0.5),
+        (r"Name & Value (\%) \\ $\beta$ & 3", 0.03),
+        (r"Name & Value & Unit \\ $\beta$ & 3 & \%", 0.03),
+        (r"Name & Value ($\times 10^{-3}$) \\ $\beta$ & 3", None),
+        (r"Name & Value & Unit \\ $\beta$ & 3 & per 1000 per year", None),
+        (r"Name & Value (95\% CI) \\ $\beta$ & 3 (2--4)", 3),
+        (r"Name & Min value & Max value & Used \\ $\beta$ & 0.1 & 0.5 & 0.3", 0.3),
+        (r"Name & Lower & Upper \\ $\beta$ & 0.1 & 0.5", None),
+        (r"Name & \multicolumn{2}{c}{Meaning} & Value & Ref \\ $\beta$ & a & b & 0.3 & 12", 0.3),
+    ],
+)
+def test_numbers_in_tables(rows, value):
+    assert beta_of(rf"\begin{{tabular}}{{lllll}} {rows} \end{{tabular}}") == value

@@ -53,7 +53,7 @@ class Fact:
     @cached_property
     def number(self) -> Number | None:
         unit = [each[0] for each in self.others[:1] if each[0].kind == PROSE and each[0].text not in ("to", "if")]
-        found = self.in_table or number_of(self.source, [*self.right, *unit])
+        found = self.in_table or number_of(self.source, [*self.right, *unit], may_be_range=True)
         if found is None or not self.subject.is_reciprocal:
             return found
         if not found.value:

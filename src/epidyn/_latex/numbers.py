@@ -41,7 +41,7 @@ class _NotANumber(Exception):
 
 
 def number_of(source: Source, nodes: Nodes, may_be_range: bool = False) -> Number | None:
-    """In a table `may_be_range` makes 0.1-0.5 one, and no difference."""
+    """`may_be_range` makes 0.1-0.5 one, and no difference."""
     remarks: list[str] = []
     try:
         bare = _without_words(nodes, remarks)
@@ -114,21 +114,28 @@ def _with_range(source: Source, nodes: Nodes, may_be_range: bool) -> Number:
     nodes = parted(nodes[bool(nodes) and nodes[0].is_sign("~", "≈", "=") :], "±")[0]
     if span := _range(source, nodes, may_be_range):
         return Number("?", None, span)
-    for opening in (
-        k for k in range(1, len(nodes)) if nodes[k].is_sign("(", "[") and closing(nodes, k) == len(nodes) - 1
-    ):
-        span, is_citation = _range(source, nodes[opening:], True), nodes[opening].is_sign("[")
-        if (
-            (span or is_citation)
-            and not nodes[opening - 1].is_sign("*", "/", "+", "-")
-            and nodes[opening - 1].kind != WORD
-        ):
+    if opening := _last_bracket(nodes):
+        span = _range(source, nodes[opening:], True)
+        is_one_number = not any(node.is_sign("+", "-", "*", "/") for node in nodes[opening:])
+        # An error or a source, as in 0.25 (0.03). With no space before it, it may as well be a factor.
+        if span or nodes[opening].is_sign("[") or (is_one_number and not nodes[opening].is_glued):
             found = _exact(source, nodes[:opening])
             holds = span and _value(span[0]) <= (found.value or 0) <= _value(span[1])
             return found._replace(range=span if holds else None)
-    if nodes and nodes[0].is_sign("["):
+        if is_one_number and opening == 1:
+            raise _NotANumber
+    if (nodes and nodes[0].is_sign("[")) or "--" in spelled(nodes):
         raise _NotANumber
     return _exact(source, nodes)
+
+
+def _last_bracket(nodes: Nodes) -> int | None:
+    """Where it opens, if it ends the nodes and is no operand or argument."""
+    for place in range(1, len(nodes)):
+        if nodes[place].is_sign("(", "[") and closing(nodes, place) == len(nodes) - 1:
+            before = nodes[place - 1]
+            return None if before.is_sign("*", "/", "+", "-", ")") or before.kind == WORD else place
+    return None
 
 
 def _ends(nodes: Nodes, may_be_dash: bool) -> Iterator[list[list[Node]]]:

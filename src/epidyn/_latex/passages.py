@@ -16,10 +16,12 @@ _OPENING = re.compile(rf"\\begin\s*\{{((?:{_DISPLAYS})\*?)\}}|\\[(\[]|\$\$?|\\."
 _CLOSERS = {r"\[": r"\\\]", r"\(": r"\\\)", "$$": r"(?<!\\)\$\$", "$": r"(?<!\\)\$"}
 _THEOREM = re.compile(r"\\(begin|end)\s*\{(?:theorem|thm|lemma|lem|prop\w*|cor\w*|proof|pf|remark|rem)\*?\}")
 # A value is often left outside its formula, as in $\beta$ = 0.3 or $\beta =$ 0.3.
-_NUMBER_AFTER = re.compile(
-    r"[ ~]*(=?)[ ~]*(?:\d(?:[\d.,/]*\d)?(?:e-?\d+)?(?:\\%| ?[mb]illion)?(?![\d\w]| *\$ *\\times))"
+_NUMBER_AFTER = re.compile(r"[ ~]*(=?)[ ~]*\d(?:[\d.,/]*\d)?(?:[eE][-+]?\d+)?(?!\w)")
+# So is a part of one: its power of ten, its percent sign, or the other end of its range.
+_REST_OF_NUMBER = re.compile(
+    r"(?:[\s~$]*(?:\\times|\\cdot|[×x*])(?:[\s~$]|\\[ ,])*(?:10|\d[\d.]*)|[ ~$]*\\%|[ $]*(?:--?|–)[ $]*\d+(?:\.\d+)?"
+    r"|(?<=10)\$*\^(?:\{[-−+ \d]+\}|\d)){1,4}"
 )
-
 _ENDS_IN_NUMBER = re.compile(r"=(?:[-\d\s.,/{}^()]|\\(?:d?frac|times|cdot))*[\d}]\s*\Z")
 _UNIT_AFTER = re.compile(r"[ ~]*(?:[mb]illion|thousand|(?:per )?(?:hour|day|week|month|year)s?)\b")
 
@@ -63,8 +65,13 @@ def _delimited(text: str) -> Iterator[Passage]:
 
 
 def _with_its_number(text: str, closer: re.Match[str]) -> int:
-    if _ENDS_IN_NUMBER.search(text, max(0, closer.start() - 60), closer.start()):
-        return unit.end() if (unit := _UNIT_AFTER.match(text, closer.end())) else closer.start()
-    after = _NUMBER_AFTER.match(text, closer.end())
-    ends_in_sign = text[max(0, closer.start() - 3) : closer.start()].rstrip().endswith("=")
-    return after.end() if after and bool(after[1]) != ends_in_sign else closer.start()
+    end, position = closer.start(), closer.end()
+    if not _ENDS_IN_NUMBER.search(text, max(0, end - 60), end):
+        after = _NUMBER_AFTER.match(text, position)
+        if not after or bool(after[1]) == text[max(0, end - 3) : end].rstrip().endswith("="):
+            return end
+        end = position = after.end()
+    if rest := _REST_OF_NUMBER.match(text, end) or _REST_OF_NUMBER.match(text, position):
+        end = rest.end()
+        position = end + text.startswith("$", end)
+    return unit.end() if (unit := _UNIT_AFTER.match(text, position)) else end

@@ -12,13 +12,15 @@ from epidyn._latex.macros import Braces, expanded
 _COMMENT = re.compile(r"(\\.)|%.*")
 _HIDDEN = re.compile(r"\\begin\s*\{(comment|verbatim\*?|Verbatim|lstlisting|minted|listing|tikzpicture)\}|\\iffalse\b")
 _INCLUDED = re.compile(r"\\(?:input|include|subfile|import)\b\s*\{?([^{}\s\\]*)")
+_SCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺₀₁₂₃₄₅₆₇₈₉", "0123456789-+0123456789")
+_TEXT_SIGNS = {"times": r"\times ", "minus": "-", "endash": "--"}
 
 
 class Source:
     def __init__(self, written: str, origin: str) -> None:
         self.origin, self._lines = origin, written.split("\n")
         visible = "".join(_without_hidden(_COMMENT.sub(lambda match: match[1] or "", written)))
-        self.text = expanded(visible, origin).partition(r"\end{document}")[0]
+        self.text = _respelled(expanded(visible, origin)).partition(r"\end{document}")[0]
         self.braces = Braces(self.text)
         self._breaks = [match.start() for match in re.finditer("\n", self.text)]
 
@@ -40,6 +42,16 @@ class Source:
         pattern = re.compile(rf"\\{command}\s*(?:\[[^][]*\]\s*)?(?=\{{)")
         match = pattern.search(self.text, start, len(self.text) if end is None else end)
         return self.braces.argument(match.end())[0] if match else ""
+
+
+def _respelled(text: str) -> str:
+    """What word processors write in numbers, as mathematics."""
+    text = re.sub(r"\\text(times|minus|endash)\b(?:\{\})?", lambda match: _TEXT_SIGNS[match[1]], text)
+    text = re.sub(r"(?<=10)(?<![\d.]10)\\textsuperscript\{\$?([-−–+]?)\$? *(\d+)\$?\}", r"^{\1\2}", text)
+    text = re.sub("[⁰¹²³⁴-⁹⁻⁺]+", lambda match: f"^{{{match[0].translate(_SCRIPTS)}}}", text)
+    text = re.sub("[₀-₉]+", lambda match: f"_{{{match[0].translate(_SCRIPTS)}}}", text)
+    # Medical journals raise the decimal point.
+    return re.sub(r"·(?<=\d·)(?:(?<=\b0·)(?=\d)|(?=\d\d?\b(?![$]?\^)))", ".", text)
 
 
 def _without_hidden(text: str) -> Iterator[str]:

@@ -29,6 +29,11 @@ _NOT_OF_VALUES = re.compile(
     re.I,
 )
 _OF_RANGES = re.compile(r"range|interval|bounds|\bCI\b", re.I)
+_OF_BOUNDS = re.compile(r"\b(?:min|max|minimum|maximum|lower|upper|low|high)\b(?!.*(?:scenario|case|likel))", re.I)
+# Whether a column headed 10^3 was multiplied by it, or is to be, differs among authors.
+_SCALED = re.compile(r"10\s*\^|per\s*\$?\d|thousand|million", re.I)
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )%")
+_SPAN = re.compile(r"\\multicolumn\s*\{\s*(\d\d?)\s*\}")
 _LONGEST_CELL = 400
 
 
@@ -78,6 +83,10 @@ class _Table:
                 stop = match.start() if match else end
                 first = _RULES.match(text, start, stop).end()  # type: ignore[union-attr]
                 row.append(Cell(first, text[first:stop].rstrip()[:_LONGEST_CELL]))
+                if (span := _SPAN.search(text, start, first)) and (len(row) > 1 or sign == "&"):
+                    # A title stands over each of its columns. A value counts once.
+                    is_title = not re.search(r"[\d$]", row[-1].text)
+                    row += [row[-1] if is_title else Cell(first, "")] * (int(span[1]) - 1)
                 start = match.end() if match else end
                 if sign != "&":
                     yield row
@@ -120,30 +129,25 @@ class _Table:
                 yield Entry(subject, [listed[place]] if listed else numbers, description, is_initial)
 
     def _numbers(self, cells: list[Cell], titles: list[str]) -> list[Number]:
-        found, spans = [], []
-        is_study = bool(re.search("sensitiv|prcc|elasticit|correlation", self._caption, re.I))
-        for cell, title in zip(cells, titles, strict=False):
-            if _NOT_OF_VALUES.search(title) or (
-                is_study and not _OF_VALUES.search(title) and not _OF_RANGES.search(title)
-            ):
-                continue
-            if (number := self._number(cell)) is not None:
-                spans += [number.range] if number.range else []
-                found += (
-                    []
-                    if number.value is None or _OF_RANGES.fullmatch(title)
-                    else [(not _OF_VALUES.search(title), number)]
-                )
-        unit = next(
-            (
-                u
-                for u in ("day", "week", "month", "year")
-                if re.search(rf"\b{u}s?\b", " ".join(c.text for c in cells if not _is_text(c)), re.I)
-            ),
-            "",
+        """Those of a column that is headed as one of values come first."""
+        columns = sorted(zip(cells, titles, strict=False), key=lambda each: not _OF_VALUES.search(each[1]))
+        measure = " ".join(
+            plain_words(c.text) for c, title in columns if re.match("(?i)unit", title) or c.text == r"\%"
         )
-        numbers = [number for _, number in sorted(found, key=lambda each: each[0])] or [Number("?", None)] * bool(spans)
-        return [each._replace(range=each.range or next(iter(spans), None), unit=each.unit or unit) for each in numbers]
+        found, spans = [], []
+        for cell, title in columns:
+            if self._holds_values(title) and (number := _scaled(self._number(cell), cell, f"{measure} {title}")):
+                spans += [number.range] if number.range else []
+                found += [] if number.value is None or _OF_RANGES.fullmatch(title) else [number]
+        span, unit = next(iter(spans), None), _unit_among(cells)
+        numbers = found or [Number("?", None)] * bool(spans)
+        return [each._replace(range=each.range or span, unit=each.unit or unit) for each in numbers]
+
+    def _holds_values(self, title: str) -> bool:
+        if _NOT_OF_VALUES.search(title) or _OF_BOUNDS.search(title):
+            return False
+        is_study = re.search("sensitiv|prcc|elasticit|correlation", self._caption, re.I)
+        return bool(not is_study or _OF_VALUES.search(title) or _OF_RANGES.search(title))
 
     def _listed(self, cells: list[Cell], count: int) -> list[Number]:
         """The values of a cell such as 0.1, 0.2, one for each of so many names."""
@@ -159,7 +163,7 @@ class _Table:
             if match.lastindex:
                 found += tokens(self._source, position, cell.start + match.start())
                 start, end = (cell.start + each for each in match.span(match.lastindex))
-                found += tokens(self._source, start, end) if match.lastindex < 3 else []
+                found += tokens(self._source, start, end) if match.lastindex < 3 and not _is_note(cell, match) else []
                 found += [Node(PROSE, match[4], start)] if match[4] else []
                 position = cell.start + match.end()
         return found + tokens(self._source, position, cell.start + len(cell.text))
@@ -187,6 +191,26 @@ class _Table:
         return found if all(part and _is_symbol(part) for part in found) else []
 
 
+def _is_note(cell: Cell, formula: re.Match[str]) -> bool:
+    """A raised mark in a formula of its own is a footnote's or a source's, unless it follows a 10, a bracket or a unit."""
+    is_raised = re.fullmatch(r"(?:\{\})?\^(?:\{[^{}-]*\}|\\?\w+|\*)", formula[formula.lastindex or 0].strip())
+    return bool(is_raised and re.search(r"\d\$?\s*$(?<!\b10)(?<!\b10\$)|\.10\$?$", cell.text[: formula.start()]))
+
+
+def _scaled(number: Number | None, cell: Cell, heading: str) -> Number | None:
+    """By what its column's title or its row's unit says."""
+    if number is None or _SCALED.search(heading):
+        return None
+    if "%" in cell.text or not _PERCENT.search(heading):
+        return number
+    return None if number.value is None else Number(f"{number.value / 100:.15g}", number.value / 100, unit=number.unit)
+
+
+def _unit_among(cells: list[Cell]) -> str:
+    text = " ".join(cell.text for cell in cells if not _is_text(cell))
+    return next((unit for unit in ("day", "week", "month", "year") if re.search(rf"\b{unit}s?\b", text, re.I)), "")
+
+
 def _is_symbol(nodes: Nodes) -> bool:
     """Or one over a symbol, or an initial value. It must not be a unit, as day^{-1} is."""
     text = "".join(node.text + "".join(n.text for a in node.arguments for n in a) for node in nodes)
@@ -204,7 +228,8 @@ def _is_text(cell: Cell) -> bool:
     words = re.findall(
         r"[a-zA-Z]{3,}", re.sub(r"\$[^$]*\$|\\cite\w*(\[[^][]*\])?\{[^{}]*\}|\\[a-zA-Z]+", "", cell.text)
     )
-    return not cell.text[:1].isdigit() and not all(
+    is_source = re.search(r"\bet al\b|^\D{1,30}(?:19|20)\d\d\)?$", cell.text)
+    return not (is_source or cell.text[:1].isdigit()) and not all(
         re.fullmatch("(?i)days?|years?|weeks?|months?|per|assumed|fitted|estimated|dimensionless|calculated", w)
         for w in words
     )

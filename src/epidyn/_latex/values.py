@@ -158,7 +158,9 @@ class Values:
                 formula = self._read(fact)
             except InputError:
                 continue
-            if suits(formula) and not self._is_circular(formula) and not self._is_of_elsewhere(formula):
+            # One without a name is a number that was not understood.
+            is_formula = formula.varies or bool(formula.context.used)
+            if is_formula and suits(formula) and not self._is_circular(formula) and not self._is_of_elsewhere(formula):
                 return self._taken(name, formula)
         return None
 
