@@ -104,3 +104,23 @@ def test_numbers_in_the_text(text, value):
 )
 def test_numbers_in_tables(rows, value):
     assert beta_of(rf"\begin{{tabular}}{{lllll}} {rows} \end{{tabular}}") == value
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        (r"\begin{figure} \caption{Here $\beta = 0.9$.} \end{figure} We take $\beta = 0.3$.", 0.3),
+        (r"\begin{figure} \caption{Here $\beta = 0.9$.} \end{figure}", 0.9),
+        (r"Setting $\beta = 0$ gives a linear model.", None),
+        (r"The characteristic equation has the root $\beta = -\gamma$. We take $\gamma = 1$.", None),
+        (r"With $\beta$ as the bifurcation parameter, $$\beta = \gamma N.$$ $\gamma = 1$, $N = 2$", None),
+    ],
+)
+def test_what_is_said_in_passing(text, value):
+    assert beta_of(text) == value
+
+
+def test_a_definition_goes_before_a_formula_of_the_analysis():
+    assert_rates(r"$$S' = a - S/N$$ In the end $N = a/m$. The total is $N = 2S$.", "S' = a - S/(2*S)")
+    _, said = read(SYSTEM + r"We go on. \section{Analysis} Thus $\beta = \gamma N$.")
+    assert "beta = gamma*N" in said["far-formula"]

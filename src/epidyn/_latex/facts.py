@@ -18,12 +18,16 @@ from epidyn._latex.tables import Entry
 from epidyn._latex.tokens import COMMAND, NUMBER, PROSE, Node, Nodes, spelled, tokens
 
 _SUPPOSING = re.compile(
-    r"(?i)\b(?:if|iff|when|whenever|unless|either|suppos\w+|case(?: of| where)?|i\.e\.,?)(?: that)?\s*"
+    r"(?i)\b(?:if|iff|when|whenever|unless|either|for|setting|putting|letting|suppos\w+|case(?: of| where)?|i\.e\.,?)(?: that)?\s*"
     r"(?:\$[^$]*\$[\s,]*(?:and|or)?\s*)*(?:\$|\\\()$"
 )
 _MEANING = re.compile(
     r"\$?\s*(?:is|denotes|represents|be|being|stands for)\s+(?:the|an?)\s+([^.,;$()\\]{4,70}?)(?=\s+and\s+\$|\s*[.,;(])"
 )
+_OF_THE_ANALYSIS = re.compile(
+    r"(?i)eigenvalue|\broots?\b|characteristic|equilibri|steady.state|\bDFE\b|bifurcat|R\}?_\{?0\}?\s*=\s*1\s*\$"
+)
+_SENTENCE_END = re.compile(r"\.\s|\n\s*\n")
 _MOST_KEPT, _LONGEST_CHAIN = 40, 4
 
 
@@ -47,6 +51,7 @@ class Fact:
     is_supposed: bool = False
     """As in 'if a = 0', or inside a theorem."""
     is_initial: bool = False
+    is_in_figure: bool = False
     others: tuple[Nodes, ...] = ()
     """What follows it: a unit, or more values."""
 
@@ -60,6 +65,12 @@ class Fact:
             return None
         text = found.text if re.fullmatch(r"[\d.]+", found.text) else f"({found.text})"
         return found._replace(text=f"1/{text}", value=1 / found.value, range=None)
+
+    @property
+    def is_of_the_analysis(self) -> bool:
+        """Whether its sentence is about an eigenvalue, an equilibrium or a threshold."""
+        before = self.source.text[max(0, self.position - 200) : self.position]
+        return bool(_OF_THE_ANALYSIS.search(_SENTENCE_END.split(before)[-1]))
 
     @property
     def line(self) -> int:
@@ -119,9 +130,9 @@ class Facts:
             self.unread += [statement] if passage.is_display and not (place or pairs) else []
             for subject, right in pairs:
                 others = tuple(statement.after) if right is sides[-1] else ()
-                self._add(
-                    Fact(self._source, subject, statement.position, right, is_supposed=is_supposed, others=others)
-                )
+                fact = Fact(self._source, subject, statement.position, right, others=others)
+                fact.is_supposed, fact.is_in_figure = is_supposed, passage.is_in_figure
+                self._add(fact)
 
     @staticmethod
     def _pairs(left: Nodes, rights: list[list[Node]]) -> Iterator[tuple[Subject, Nodes]]:
@@ -175,10 +186,17 @@ class Facts:
         return found
 
     def numbers(self, name: str) -> list[Fact]:
-        """The likeliest first: those of tables, and then in the order of the text."""
+        """The likeliest first: those of tables, of the text in its order, and of figures."""
         found = (fact for fact in self._nearest(name) if not fact.subject.arguments and fact.number)
         return sorted(
-            found, key=lambda f: (f.is_supposed, f.number and f.number.value is None, not f.in_table, f.position)
+            found,
+            key=lambda f: (
+                f.is_supposed,
+                f.number and f.number.value is None,
+                not f.in_table,
+                f.is_in_figure,
+                f.position,
+            ),
         )
 
     def formulas(self, name: str) -> list[Fact]:

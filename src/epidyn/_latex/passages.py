@@ -14,7 +14,7 @@ _DISPLAYS = (
 )
 _OPENING = re.compile(rf"\\begin\s*\{{((?:{_DISPLAYS})\*?)\}}|\\[(\[]|\$\$?|\\.", re.DOTALL)
 _CLOSERS = {r"\[": r"\\\]", r"\(": r"\\\)", "$$": r"(?<!\\)\$\$", "$": r"(?<!\\)\$"}
-_THEOREM = re.compile(r"\\(begin|end)\s*\{(?:theorem|thm|lemma|lem|prop\w*|cor\w*|proof|pf|remark|rem)\*?\}")
+_THEOREM = re.compile(r"\\(begin|end)\s*\{(?:theorem|thm|lemma|lem|prop\w*|cor\w*|proof|pf|remark|rem|(figure))\*?\}")
 # A value is often left outside its formula, as in $\beta$ = 0.3 or $\beta =$ 0.3.
 _NUMBER_AFTER = re.compile(r"[ ~]*(=?)[ ~]*\d(?:[\d.,/]*\d)?(?:[eE][-+]?\d+)?(?!\w)")
 # So is a part of one: its power of ten, its percent sign, or the other end of its range.
@@ -31,18 +31,20 @@ class Passage(NamedTuple):
     end: int
     is_display: bool
     is_in_theorem: bool = False
+    is_in_figure: bool = False
     is_bare: bool = False
     """Pasted without delimiters, so that each line is a row."""
 
 
 def passages(source: Source) -> list[Passage]:
     """Text without any delimiter, as when a few equations are pasted, is all mathematics."""
-    marks = [(match.start(), match[1] == "begin") for match in _THEOREM.finditer(source.text)][::-1]
-    found, is_in_theorem = [], False
+    marks = [(match.start(), match[1] == "begin", match[2]) for match in _THEOREM.finditer(source.text)][::-1]
+    found, is_in_theorem, is_in_figure = [], False, False
     for passage in _delimited(source.text):
         while marks and marks[-1][0] < passage.start:
-            is_in_theorem = marks.pop()[1]
-        found.append(passage._replace(is_in_theorem=is_in_theorem))
+            _, begins, figure = marks.pop()
+            is_in_theorem, is_in_figure = (is_in_theorem, begins) if figure else (begins, is_in_figure)
+        found.append(passage._replace(is_in_theorem=is_in_theorem, is_in_figure=is_in_figure))
     return found or [Passage(0, len(source.text), True, is_bare=True)]
 
 

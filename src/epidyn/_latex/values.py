@@ -16,6 +16,7 @@ from epidyn._latex.numbers import number_of
 from epidyn._latex.source import Source
 
 _BESIDE, _TOGETHER, _LONGEST_CHAIN = 2500, 400, 60
+_HEADING = re.compile(r"\\(?:sub)*section\b")
 # At an equilibrium, at a threshold, or in a proof.
 _NOT_OF_THE_MODEL = re.compile(r".*_(star|star2|0|bar|hat|tilde|dagger)|R0")
 
@@ -92,28 +93,40 @@ class Values:
             return self._taken(name, self._read(facts.functions(name)[0]))
         formulas = [fact for fact in facts.formulas(name) if not fact.is_supposed]
         beside = [fact for fact in formulas if abs(fact.position - facts.near) < facts.reach + _BESIDE]
-        rival = next((fact for fact in facts.numbers(name) if not fact.is_supposed), None)
-        # A number is the plainer of the two, unless the formula follows the state.
-        if line := self._formula(name, beside, lambda formula: formula.varies or rival is None):
-            if rival and rival.number:
-                case = f"{name} = {line.right} was taken over {rival.number.text} (line {rival.line})"
-                self._choices.made("several-values", case)
-            return line
-        if line := self._number(name, facts.numbers(name)) or self._as_a_start(name):
+        if line := self._defined(name, beside) or self._number(name, facts.numbers(name)) or self._as_a_start(name):
             return line
         if line := self._formula(name, formulas, self._is_homely):
-            self._choices.made("far-formula", f"{name} = {line.right} (line {self._source.line(line.position or 0)})")
+            self._note_far(line)
             return line
         for fact in beside[:1]:
             self._read(fact)  # if its definition cannot be read, the error says why
             self._choices.made("formula-left", f"{name} (line {fact.line})")
         return Line(name, "?", None)
 
+    def _defined(self, name: str, beside: list[Fact]) -> Line | None:
+        """A formula that follows the state goes first. Then a number, which is plainer than any other formula."""
+        rival = next((fact for fact in self._facts.numbers(name) if not fact.is_supposed), None)
+        line = self._formula(name, beside, lambda formula: formula.varies)
+        if line is None and rival is None:
+            line = self._formula(name, beside, lambda formula: self._is_by_the_system(formula.fact))
+        if line and rival and rival.number:
+            case = f"{name} = {line.right} was taken over {rival.number.text} (line {rival.line})"
+            self._choices.made("several-values", case)
+        return line
+
+    def _is_by_the_system(self, fact: Fact) -> bool:
+        """In its section, and in no sentence of the analysis."""
+        start, end = sorted((fact.position, self._facts.near))
+        return not fact.is_of_the_analysis and not _HEADING.search(self._source.text, start, end)
+
+    def _note_far(self, line: Line) -> None:
+        self._choices.made("far-formula", f"{line.left} = {line.right} (line {self._source.line(line.position or 0)})")
+
     def _is_homely(self, formula: _Formula) -> bool:
         """Far from the system, a formula of other parameters alone is more likely a threshold than a definition."""
         names = formula.context.used
         is_new = any(name not in self.in_equations and self._facts.numbers(name) for name in names)
-        return formula.varies or is_new or len(names) <= 2
+        return formula.varies or (not formula.fact.is_of_the_analysis and (is_new or len(names) <= 2))
 
     def _as_a_start(self, name: str) -> Line | None:
         """With S(0) = S_0 = 990 said once, and S_0 used in a rate."""
