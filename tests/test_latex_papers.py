@@ -99,7 +99,7 @@ def test_numbers_in_the_text(text, value):
         (r"Name & Value (95\% CI) \\ $\beta$ & 3 (2--4)", 3),
         (r"Name & Min value & Max value & Used \\ $\beta$ & 0.1 & 0.5 & 0.3", 0.3),
         (r"Name & Lower & Upper \\ $\beta$ & 0.1 & 0.5", None),
-        (r"Name & \multicolumn{2}{c}{Meaning} & Value & Ref \\ $\beta$ & a & b & 0.3 & 12", 0.3),
+        (r"Name & \multicolumn{2}{c}{Meaning} & Value & Ref \\ $\beta$ & contact & rate & 0.3 & 12", 0.3),
     ],
 )
 def test_numbers_in_tables(rows, value):

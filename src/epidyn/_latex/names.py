@@ -151,7 +151,7 @@ class Names:
             lagged = f"{name}({formula.inner(held).text})"
             choices.made(*(("lag", lagged) if changes else ("held-constant", lagged)))
             return lagged if changes else name
-        if is_compartment and any(node.is_letter(self._time) for _, node in outside_brackets(held)):
+        if is_compartment and any(spelled(term) == self._time for term in parted(held, "+", "-", ",")):
             hint = r"Write a lag as (t - \tau). For a product, write \cdot."
             raise formula.error(f"{name}({spelled(held)}) is {name} at no earlier time that can be read.", hint)
         return self._of_bare_names(formula, name, arguments, changes)
