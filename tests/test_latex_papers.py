@@ -27,6 +27,8 @@ def beta_of(text):
         (r"$$S' = a &&\text{susceptible} \\ I' = S \quad (t > 0)$$", "S' = a; I' = S"),
         (r"$$S' = a \quad \mathrm{Susceptible}, \\ I' = S + \quad \mathit{rate}$$", "S' = a; I' = S + rate"),
         (r"$$S' = a \begin{cases} 1 & t < T \\ q & t \ge T \end{cases}$$", "S' = a*if(t < T, 1, q)"),
+        (r"$$S' = a \\ - m S \qquad t \geq 0, \\ I' = b + \\ c \quad t > 0$$", "S' = a - m*S; I' = b + c"),
+        (r"$$S' = a \\ - m S \equiv f_1 \\ -I' = S$$", "S' = a - m*S; I' = -S"),
         (r"$$S' = -\beta.S.I, I' = k_12 S.$$", "S' = -beta*S*I; I' = k12*S"),
     ],
 )

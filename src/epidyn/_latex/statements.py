@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from epidyn._latex.tokens import BEGIN, COMMAND, END, GAP, LETTER, NUMBER, PROSE, ROW, SIGN, WORD, Node, Nodes
+from epidyn._latex.tokens import BEGIN, COMMAND, END, GAP, LETTER, NUMBER, PROSE, ROW, SIGN, WORD, Node, Nodes, spelled
 from epidyn._latex.vocabulary import BRACKETS, CLOSERS, RELATIONS
 
 _OPERATORS = ("+", "-", "*", "/")
+_DERIVATIVE = re.compile(r"dot|'|d\^?.?t|dv|D[_^]")
 
 
 @dataclass
@@ -146,11 +148,28 @@ def _start_of_aside(row: Nodes) -> int:
 def _goes_on(last: Node, depth: int, row: Nodes) -> bool:
     if row[0].kind == SIGN and row[0].text in RELATIONS:
         return True
-    head = itertools.takewhile(lambda each: not _parts(each[1]), outside_brackets(row))
-    begins_anew = any(node.kind == SIGN and node.text in RELATIONS for _, node in head)
-    if begins_anew and not (row[0].is_sign("+", "*") or (row[0].is_sign("-") and last.is_sign("-"))):
-        return False
-    return depth > 0 or row[0].is_sign(*_OPERATORS) or not (last.is_sign(",", ";", ".") or row[0].kind == PROSE)
+    is_closed = last.is_sign(",", ";", ".")
+    if (left := _left_side(row)) is None:
+        return depth > 0 or row[0].is_sign(*_OPERATORS) or not (is_closed or row[0].kind == PROSE)
+    if row[0].is_sign("-"):
+        return last.is_sign("-") or not (is_closed or _DERIVATIVE.search(spelled(left)))
+    return row[0].is_sign("+", "*")
+
+
+def _left_side(row: Nodes) -> Nodes | None:
+    """None if no relation comes before the first comma, word or wide space."""
+    for place, node in outside_brackets(row):
+        if node.kind == SIGN and node.text in RELATIONS:
+            return row[:place]
+        if _parts(node) or (node.text == "quad" and place < len(row) - 1 and _is_before_a_range(row, place)):
+            break
+    return None
+
+
+def _is_before_a_range(row: Nodes, gap: int) -> bool:
+    """As in: + a S \\quad t > 0."""
+    relation = next((node.text for node in row[gap:] if node.kind == SIGN and node.text in RELATIONS), "=")
+    return relation != "=" and _can_part(row, gap)
 
 
 def _parts(node: Node) -> bool:
