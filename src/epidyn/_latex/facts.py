@@ -24,7 +24,7 @@ _SUPPOSING = re.compile(
 _MEANING = re.compile(
     r"\$?\s*(?:is|denotes|represents|be|being|stands for)\s+(?:the|an?)\s+([^.,;$()\\]{4,70}?)(?=\s+and\s+\$|\s*[.,;(])"
 )
-_OF_THE_ANALYSIS = re.compile(
+OF_THE_ANALYSIS = re.compile(
     r"(?i)eigenvalue|\broots?\b|characteristic|equilibri|steady.state|\bDFE\b|bifurcat|R\}?_\{?0\}?\s*=\s*1\s*\$"
 )
 _SENTENCE_END = re.compile(r"\.\s|\n\s*\n")
@@ -70,7 +70,7 @@ class Fact:
     def is_of_the_analysis(self) -> bool:
         """Whether its sentence is about an eigenvalue, an equilibrium or a threshold."""
         before = self.source.text[max(0, self.position - 200) : self.position]
-        return bool(_OF_THE_ANALYSIS.search(_SENTENCE_END.split(before)[-1]))
+        return bool(OF_THE_ANALYSIS.search(_SENTENCE_END.split(before)[-1]))
 
     @property
     def line(self) -> int:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from epidyn._errors import InputError, listing
 from epidyn._latex.choices import Choices
 from epidyn._latex.expressions import Context, translated
-from epidyn._latex.facts import Fact, Facts
+from epidyn._latex.facts import OF_THE_ANALYSIS, Fact, Facts
 from epidyn._latex.names import Names
 from epidyn._latex.numbers import number_of
 from epidyn._latex.source import Source
@@ -115,9 +115,9 @@ class Values:
         return line
 
     def _is_by_the_system(self, fact: Fact) -> bool:
-        """In its section, and in no sentence of the analysis."""
+        """In its section, with nothing of the analysis in between."""
         start, end = sorted((fact.position, self._facts.near))
-        return not fact.is_of_the_analysis and not _HEADING.search(self._source.text, start, end)
+        return not any(sign.search(self._source.text, start, end) for sign in (_HEADING, OF_THE_ANALYSIS))
 
     def _note_far(self, line: Line) -> None:
         self._choices.made("far-formula", f"{line.left} = {line.right} (line {self._source.line(line.position or 0)})")
