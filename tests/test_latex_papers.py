@@ -126,3 +126,17 @@ def test_a_definition_goes_before_a_formula_of_the_analysis():
     assert_rates(r"$$S' = a - S/N$$ In the end $N = a/m$. The total is $N = 2S$.", "S' = a - S/(2*S)")
     _, said = read(SYSTEM + r"We go on. \section{Analysis} Thus $\beta = \gamma N$.")
     assert "beta = gamma*N" in said["far-formula"]
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        (r"\[ S' = a \] \[ - m S \] \[ I' = S \]", "S' = a - m*S; I' = S"),
+        (r"$S' = a +$ \\ $b$ \\ $\quad - m S$ \\ $I' = S$", "S' = a + b - m*S; I' = S"),
+        (r"$$S' = -f S$$ where $f = b S$ $+ c$", "S' = -(b*S + c)*S"),
+        (r"$$S' = exp(-mS) - max(0, S)$$", "S' = exp(-m*S) - max(0, S)"),
+        (r"$$S' = a, \frac{dN}{dt} = \frac{dS}{dt} + \frac{dI}{dt} = b$$", "S' = a; N' = b"),
+    ],
+)
+def test_formulas_in_pieces(text, meant):
+    assert_rates(text, meant)

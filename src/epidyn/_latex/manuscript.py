@@ -124,7 +124,7 @@ class _Writer:
         statement = equation.statement
         for side in statement.sides[1:-1]:
             tails = (side[start:] for start in range(max(1, len(side) - 9), len(side)))
-            if any(derivative_of(tail, ()) and side[-len(tail) - 1].text != "-" for tail in tails):
+            if any(derivative_of(tail, ()) and not side[-len(tail) - 1].is_sign("+", "-") for tail in tails):
                 raise self._source.error(side[-1].position, "Two equations run together.", r"End each row with \\.")
         is_partial = any(
             each.font == "partial" for node in statement.sides[0] for part in node.arguments for each in part

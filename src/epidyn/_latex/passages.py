@@ -24,6 +24,9 @@ _REST_OF_NUMBER = re.compile(
 )
 _ENDS_IN_NUMBER = re.compile(r"=(?:[-\d\s.,/{}^()]|\\(?:d?frac|times|cdot))*[\d}]\s*\Z")
 _UNIT_AFTER = re.compile(r"[ ~]*(?:[mb]illion|thousand|(?:per )?(?:hour|day|week|month|year)s?)\b")
+_NOTHING = re.compile(r"(?:[\s$~]|\\[][()\\]|\\(?:q?quad|par|noindent|newline)\b)*")
+_OPENS_IN_A_SIGN = re.compile(r"(?:[\s&~]|\\begin\{\w+\*?\}|\\[ ,;]|\\q?quad|\\hspace\*?\{[^{}]*\})*(?:[-+]|\\times)")
+_ENDS_IN_A_SIGN = re.compile(r"(?<![_^])(?:[-+]|\\times)\s*(?:\\end\{\w+\*?\})?\Z")
 
 
 class Passage(NamedTuple):
@@ -40,12 +43,30 @@ def passages(source: Source) -> list[Passage]:
     """Text without any delimiter, as when a few equations are pasted, is all mathematics."""
     marks = [(match.start(), match[1] == "begin", match[2]) for match in _THEOREM.finditer(source.text)][::-1]
     found, is_in_theorem, is_in_figure = [], False, False
-    for passage in _delimited(source.text):
+    for passage in _whole(source.text):
         while marks and marks[-1][0] < passage.start:
             _, begins, figure = marks.pop()
             is_in_theorem, is_in_figure = (is_in_theorem, begins) if figure else (begins, is_in_figure)
         found.append(passage._replace(is_in_theorem=is_in_theorem, is_in_figure=is_in_figure))
     return found or [Passage(0, len(source.text), True, is_bare=True)]
+
+
+def _whole(text: str) -> Iterator[Passage]:
+    """An equation may go on in a formula of its own, as exports from word processors have it."""
+    last = None
+    for passage in _delimited(text):
+        if last and _is_continued(text, last, passage):
+            passage = Passage(last.start, passage.end, last.is_display or passage.is_display)
+        elif last:
+            yield last
+        last = passage
+    yield from [last] if last else []
+
+
+def _is_continued(text: str, first: Passage, second: Passage) -> bool:
+    if not _NOTHING.fullmatch(text, first.end, second.start) or text.find("=", first.start, first.end) < 0:
+        return False
+    return bool(_OPENS_IN_A_SIGN.match(text, second.start) or _ENDS_IN_A_SIGN.search(text, first.end - 40, first.end))
 
 
 def _delimited(text: str) -> Iterator[Passage]:

@@ -14,7 +14,7 @@ from epidyn._latex.passages import Passage
 from epidyn._latex.source import Source
 from epidyn._latex.statements import Statement
 from epidyn._latex.symbols import read_symbol
-from epidyn._latex.tokens import LETTER, WORD, Nodes, spelled
+from epidyn._latex.tokens import LETTER, WORD, Node, Nodes, spelled
 
 _NEXT_TO, _NEAR = 60, 1500
 _ADJOINT = re.compile(r"(lambda|psi|xi|p)(\d+|_\w+)")
@@ -54,12 +54,16 @@ def names_among(nodes: Nodes, known: Container[str]) -> Iterator[str]:
 
 
 def equation_of(statement: Statement) -> Equation | None:
-    """In a chain such as S' = f1 = ... = 0, the longest side is the one that says what it is."""
+    """In a chain such as S' = f1 = ... = 0, the longest side without a derivative is the one that counts."""
     count = next((k for k, relation in enumerate(statement.relations) if relation != "="), len(statement.relations))
     left, *others = statement.sides[: count + 1]
-    right = max(others, key=lambda side: len(spelled(side)), default=None)
+    right = max(others, key=lambda side: (not any(map(_is_leibniz, side)), len(spelled(side))), default=None)
     found = derivative_of(left, right) if right else None
     return Equation(found, right, statement) if found and right else None
+
+
+def _is_leibniz(node: Node) -> bool:
+    return node.text == "frac" and len(node.arguments) == 2 and spelled(node.arguments[1]) == "dt"
 
 
 def systems_of(

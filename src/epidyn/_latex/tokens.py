@@ -21,6 +21,7 @@ _TOKEN = re.compile(
 _OPTION = re.compile(r"\s*\*?\s*(?:\[([^][]*)\])?")
 _NO_BRACKET = re.compile(r"\s*\.")
 _SKIP = re.compile(r"\s*-?[\d.]+\s*[a-z]{2}")
+_BARE_CALL = re.compile(r"(?<![a-zA-Z_^])(?:exp|ln|log|sin|cos|max|min)(?=\s*(?:\(|\\left|\\\{))")
 _INDEX = re.compile(r"\d\d+")
 _UPRIGHT = re.compile(r"\s*([a-zA-Z]+)")
 
@@ -104,6 +105,9 @@ class _Reader:
         first = token[0]
         if first == "\\":
             return [Node(ROW, "", at)] if token[1:2] == "\\" else self._command(token[1:], at, is_glued, depth)
+        if first in "elscm" and (call := _BARE_CALL.match(self._text, at, self._end)):
+            self.position = call.end()
+            return [Node(WORD, call[0], at)]
         if first.isalpha():
             return [
                 Node(LETTER, first if first.isascii() else _greek(first), at, is_glued and self._follows_letter(at))
