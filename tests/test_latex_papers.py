@@ -140,3 +140,23 @@ def test_a_definition_goes_before_a_formula_of_the_analysis():
 )
 def test_formulas_in_pieces(text, meant):
     assert_rates(text, meant)
+
+
+@pytest.mark.parametrize(
+    ("text", "code", "words"),
+    [
+        (SYSTEM + "Apart from these, " * 9 + r"$$D' = m I$$", "left-out", "D (line 1)"),
+        (r"$$S' = a \text{ if } t < T \\ S' = b \text{ if } t > T \\ I' = S$$", "left-out", "S (line 1)"),
+        (r"$$S' = a S \text{(1-u)}$$", "not-read", "(1-u)"),
+        (r"We use the Atangana-Baleanu operator: $$D^\alpha S = a$$", "caputo-assumed", "Atangana"),
+        (SYSTEM + r"\begin{tabular}{lll} $\gamma$ & Infectious period & 7 \end{tabular}", "period", "gamma = 7"),
+        (SYSTEM + r"$\beta = 2e^{-5}$", "power-of-ten", "2e-5"),
+    ],
+)
+def test_doubts_are_told(text, code, words):
+    assert words in read(text)[1][code]
+
+
+def test_a_system_of_the_introduction_gives_way():
+    text = r"\section{Introduction} $$S' = -S, I' = S$$ \section{Model} $$S' = a - S, I' = S$$"
+    assert_rates(text, "S' = a - S; I' = S")

@@ -20,10 +20,17 @@ from epidyn._latex.own_report import model_in_report
 from epidyn._latex.source import Source, plain_words
 from epidyn._latex.statements import parted
 from epidyn._latex.survey import Survey
-from epidyn._latex.systems import Equation, System, chosen, systems_of
+from epidyn._latex.systems import Equation, System, chosen, left_out, systems_of
 from epidyn._latex.tokens import PROSE, spelled
 from epidyn._latex.values import Line, Values
 from epidyn._results import Notice
+
+# Text such as (1-u), which is no remark.
+_FORMULA = re.compile(r"(?!(?:if|or|on|in|at|to)$)(?!\([\d.]+[a-z]?\))(?=.*\w)(?:\W|\d|[^\W\d]{1,2}(?![^\W\d]))+")
+_OTHER_KINDS = re.compile("Atangana|Fabrizio|Hadamard|Hilfer|[Cc]onformable")
+_PERIOD = re.compile(
+    r"(?i)(?!.*(?:rate|inverse|reciprocal|1/|probab|fraction|proportion)).*(?:period|duration|life ?span|expectancy)"
+)
 
 
 class Reading(NamedTuple):
@@ -43,7 +50,10 @@ def read_manuscript(text: str, origin: str, system: int | str | None = None, fol
     source = Source(text, origin)
     survey = Survey(source, choices)
     facts = survey.facts
-    found = chosen(source, systems_of(source, survey.equations, _Defined(facts)), system, choices)
+    systems = systems_of(source, survey.equations, _Defined(facts))
+    found = chosen(source, systems, system, choices)
+    for equation in left_out(systems, found, _Defined(facts)):
+        choices.made("left-out", f"{equation.left.name} (line {source.line(equation.statement.position)})")
     if included := source.included():
         choices.note("input-not-followed", f"No \\input is followed, so {listing(included, 6)} was not read.")
     _heed_unread(source, facts, found, choices)
@@ -91,6 +101,7 @@ class _Writer:
             values.start(name)
         self._note_units(values.lines)
         self._note_index()
+        self._note_periods(values.lines, " ".join(rates.values()))
 
         title = plain_words(self._source.argument_of("title"))
         headers = {"title": title, "order": order, "wiener": ", ".join(self._names.noises)}
@@ -113,7 +124,7 @@ class _Writer:
         where = f"line {self._source.line(statement.position)}"
         if statement.repeated_sign:
             self._choices.made("repeated-sign", where)
-        for piece in (each for each in statement.after if each[0].kind != PROSE):
+        for piece in (each for each in statement.after if each[0].kind != PROSE or _FORMULA.fullmatch(each[0].text)):
             self._choices.made("not-read", f"'{spelled(piece)}' ({where})")
         if spelled(left.factor) == "-":
             return f"-{rate.held(PRODUCT)}"
@@ -144,6 +155,18 @@ class _Writer:
                     term[0].position, message, "Put the drift in brackets, and call a noise dB or dW."
                 )
 
+    def _note_periods(self, lines: dict[str, Line], rates: str) -> None:
+        for name, line in lines.items():
+            is_period = _PERIOD.match(self._facts.descriptions.get(name, "")) and re.fullmatch(
+                r"[1-9][\d.]*", line.right
+            )
+            if (
+                is_period
+                and name in re.findall(r"\w+", rates)
+                and not re.search(rf"(/|\bt - ){re.escape(name)}\b", rates)
+            ):
+                self._choices.made("period", f"{name} = {line.right}")
+
     def _note_index(self) -> None:
         for index in sorted({name.rpartition("_")[2] for name in self._equations if "_" in name} & set("ijkl")):
             if self._facts.knows(index):
@@ -162,7 +185,10 @@ class _Writer:
         if first.order is None:
             return ""
         if not first.kind:
-            self._choices.note("caputo-assumed", "The fractional derivative is not marked, and was read as Caputo's.")
+            other = _OTHER_KINDS.search(self._source.text)
+            doubt = f", though the text has the word '{other[0]}'" if other else ""
+            message = f"The fractional derivative is not marked, and was read as Caputo's{doubt}."
+            self._choices.note("caputo-assumed", message)
         return translated(first.order, self._context, self._first.statement.position).text
 
     def _note_units(self, lines: dict[str, Line]) -> None:

@@ -175,6 +175,9 @@ def _exact(source: Source, nodes: Nodes) -> Number:
     if not any(node.kind == NUMBER or node.arguments for node in nodes):
         raise _NotANumber
     context = Context(source, _constant)
+    if ten := re.fullmatch(r"([\d.]+)\*?e\^?([-+]\d\d?)", spelled(nodes)):
+        context.choices.made("power-of-ten", text := f"{ten[1]}e{ten[2]}")
+        return Number(text, _value(text), choices=context.choices)
     text = translated(nodes, context, nodes[0].position).text
     text = re.sub(r"^(-?[\d.]+\*)?10\^\(?(-?\d+)\)?$", lambda match: f"{(match[1] or '1*')[:-1]}e{match[2]}", text)
     return Number(text, _value(text), choices=context.choices)

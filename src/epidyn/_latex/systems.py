@@ -18,6 +18,7 @@ from epidyn._latex.tokens import LETTER, WORD, Node, Nodes, spelled
 
 _NEXT_TO, _NEAR = 60, 1500
 _ADJOINT = re.compile(r"(lambda|psi|xi|p)(\d+|_\w+)")
+_INTRODUCTION = re.compile(r"(?is)\\section\*?\s*\{[^{}]{0,9}Introduction.{0,50000}?\\section")
 _LABEL = re.compile(r"\\label\s*\{([^{}]*)\}")
 
 
@@ -109,7 +110,7 @@ def _belongs(source: Source, part: System, system: System, defined: Container[st
 
 
 def chosen(source: Source, systems: Sequence[System], wanted: int | str | None, choices: Choices) -> System:
-    """By default the largest, and of those the first: later ones are mostly reduced, linearised or controlled."""
+    """By default the largest, and of those the first after the introduction: later ones are mostly derived from it."""
     if not systems:
         raise _none_found(source)
     most = max(len(each.equations) for each in systems)
@@ -120,13 +121,25 @@ def chosen(source: Source, systems: Sequence[System], wanted: int | str | None, 
     rivals = sorted((each for alike in listed.values() for each in alike), key=lambda each: each.start)
     if wanted is not None:
         return _named(source, systems, rivals, str(wanted))
-    best = max(rivals, key=lambda each: sum(not _ADJOINT.fullmatch(name) for name in each.equations) - _adjoints(each))
+    opening = _INTRODUCTION.search(source.text)
+    first = opening.end() if opening else 0
+    best = max(rivals, key=lambda each: (len(each.equations) - 2 * _adjoints(each), each.start > first))
     if len(rivals) > 1:
         message = (
             f"There are {len(rivals)} systems: {_described(source, rivals)}. Number {rivals.index(best) + 1} was read."
         )
         choices.note("several-systems", f"{message} Choose another with --system NUMBER, or by its label.")
     return best
+
+
+def left_out(systems: Sequence[System], system: System, defined: Container[str]) -> Iterator[Equation]:
+    """Lone equations that may belong to the system. The list of systems does not show them."""
+    for other in (each for each in systems if each is not system and len(each.equations) == 1):
+        ((name, equation),) = other.equations.items()
+        is_new = name not in system.equations and name not in defined and not _ADJOINT.fullmatch(name)
+        is_near = system.start - _NEAR < other.start < system.end + _NEAR
+        if other.end == system.end or (is_new and is_near and other.mentions(system.equations)):
+            yield equation
 
 
 def _adjoints(system: System) -> int:
