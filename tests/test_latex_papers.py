@@ -160,3 +160,29 @@ def test_doubts_are_told(text, code, words):
 def test_a_system_of_the_introduction_gives_way():
     text = r"\section{Introduction} $$S' = -S, I' = S$$ \section{Model} $$S' = a - S, I' = S$$"
     assert_rates(text, "S' = a - S; I' = S")
+
+
+def table(rows, caption=""):
+    return rf"\begin{{table}}\caption{{{caption}}}\begin{{tabular}}{{lll}} {rows} \end{{tabular}}\end{{table}}"
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        (table(r"Name & Value \\ \endfoot \hline \endlastfoot \cmidrule(lr){1-2} $\beta$ & \textbf{0.3}"), 0.3),
+        (table(r"$\beta$ & \tablenum{0.3}"), 0.3),
+        (table(r"$\beta$ & 1 000 000"), 1e6),
+        (table(r"$\beta$ & $2\gamma$ \\ $\gamma$ & 0.1"), 0.2),
+        (table(r"Name & Value \\ $\beta$ & $1$ \\ $\gamma$ & $-0.8$", "Sensitivity indices"), None),
+        (table(r"Name & Value \\ $\beta$ & $0.3$ \\ $\gamma$ & $0.8$", "Values for the sensitivity analysis"), 0.3),
+        (table(r"Name & $\Upsilon_p^{R_0}$ \\ $\beta$ & $1$"), None),
+        (table(r"Name & Prior & Posterior mean \\ $\beta$ & $U(0, 1)$ & 0.3"), 0.3),
+        (table(r"Name & Initial value & Fitted value \\ $\beta$ & 1 & 0.3"), 0.3),
+        (table(r"$\beta$ & $R_0$ \\ 0.1 & 1 \\ 0.2 & 2") + r"We use $\beta = 0.3$.", 0.3),
+        ("\n| Name | Value |\n|---|---:|\n| $\\beta$ | 0.3 |\n", 0.3),
+        (r"$\gamma, \beta = 0.1, 0.3$", 0.3),
+        (r"$\beta = \mathcal{R}_0 \gamma$, $\mathcal{R}_0 = 3$, $\gamma = 0.1$", 0.3),
+    ],
+)
+def test_more_places_for_a_value(text, value):
+    assert beta_of(text) == value

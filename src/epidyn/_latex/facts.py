@@ -6,7 +6,7 @@ import heapq
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from epidyn._latex.numbers import Number, number_of
@@ -18,7 +18,8 @@ from epidyn._latex.tables import Entry
 from epidyn._latex.tokens import COMMAND, NUMBER, PROSE, Node, Nodes, spelled, tokens
 
 _SUPPOSING = re.compile(
-    r"(?i)\b(?:if|iff|when|whenever|unless|either|for|setting|putting|letting|suppos\w+|case(?: of| where)?|i\.e\.,?)(?: that)?\s*"
+    r"(?i)\b(?:if|iff|when|whenever|unless|either|for|setting|putting|letting|"
+    r"suppos\w+|case(?: of| where)?|i\.e\.,?)(?: that)?\s*"
     r"(?:\$[^$]*\$[\s,]*(?:and|or)?\s*)*(?:\$|\\\()$"
 )
 _MEANING = re.compile(
@@ -39,6 +40,7 @@ class Subject:
     arguments: tuple[str, ...] = ()
     is_reciprocal: bool = False
     has_superscript: bool = False
+    font: str = ""
 
 
 @dataclass
@@ -52,6 +54,7 @@ class Fact:
     """As in 'if a = 0', or inside a theorem."""
     is_initial: bool = False
     is_in_figure: bool = False
+    """Or in a table of results."""
     others: tuple[Nodes, ...] = ()
     """What follows it: a unit, or more values."""
 
@@ -85,8 +88,7 @@ def subject_of(nodes: Nodes) -> Subject | None:
     if (symbol := whole_symbol(nodes)) is None or [spelled(each) for each in symbol.powers] not in ([], ["-1"]):
         return None
     held = argument_list(nodes, symbol) if symbol.end < len(nodes) else []
-    # A script R is the reproduction number, never a compartment's start.
-    if held is None or (nodes[0].font and symbol.name == "R0"):
+    if held is None:
         return None
     name, arguments = symbol.marked, tuple(map(_argument_name, parted(held, ","))) if held else ()
     if arguments in (("0",), ("t0",), ("theta",)):
@@ -96,7 +98,11 @@ def subject_of(nodes: Nodes) -> Subject | None:
         return None
     has_superscript = any(node.text == "^" for node in nodes[: symbol.end])
     return Subject(
-        name, () if arguments == ("t",) else arguments, is_reciprocal != bool(symbol.powers), has_superscript
+        name,
+        () if arguments == ("t",) else arguments,
+        is_reciprocal != bool(symbol.powers),
+        has_superscript,
+        nodes[0].font,
     )
 
 
@@ -150,16 +156,10 @@ class Facts:
             return
         if entry.description and not subject.is_reciprocal:
             self.descriptions.setdefault(subject.name, entry.description)
-        for number in entry.numbers:
-            self._add(
-                Fact(
-                    self._source,
-                    subject,
-                    entry.subject[0].position,
-                    in_table=number,
-                    is_initial=entry.is_of_initial_values,
-                )
-            )
+        fact = Fact(self._source, subject, entry.subject[0].position, entry.formula)
+        fact.is_initial, fact.is_in_figure = entry.is_of_initial_values, entry.is_of_a_sweep
+        for each in [fact] if entry.formula else (replace(fact, in_table=number) for number in entry.numbers):
+            self._add(each)
 
     def add_meaning(self, passage: Passage) -> None:
         """As in: $\\beta$ is the contact rate."""
@@ -193,8 +193,8 @@ class Facts:
             key=lambda f: (
                 f.is_supposed,
                 f.number and f.number.value is None,
-                not f.in_table,
                 f.is_in_figure,
+                not f.in_table,
                 f.position,
             ),
         )

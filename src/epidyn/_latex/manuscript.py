@@ -21,7 +21,7 @@ from epidyn._latex.source import Source, plain_words
 from epidyn._latex.statements import parted
 from epidyn._latex.survey import Survey
 from epidyn._latex.systems import Equation, System, chosen, left_out, systems_of
-from epidyn._latex.tokens import PROSE, spelled
+from epidyn._latex.tokens import PROSE, SIGN, spelled
 from epidyn._latex.values import Line, Values
 from epidyn._results import Notice
 
@@ -134,7 +134,7 @@ class _Writer:
     def _refuse_misleading(self, equation: Equation) -> None:
         statement = equation.statement
         for side in statement.sides[1:-1]:
-            tails = (side[start:] for start in range(max(1, len(side) - 9), len(side)))
+            tails = (side[start:] for start in range(max(1, len(side) - 9), len(side)) if side[start].kind != SIGN)
             if any(derivative_of(tail, ()) and not side[-len(tail) - 1].is_sign("+", "-") for tail in tails):
                 raise self._source.error(side[-1].position, "Two equations run together.", r"End each row with \\.")
         is_partial = any(
@@ -170,7 +170,7 @@ class _Writer:
     def _note_index(self) -> None:
         for index in sorted({name.rpartition("_")[2] for name in self._equations if "_" in name} & set("ijkl")):
             if self._facts.knows(index):
-                message = f"The index {index} was read as part of the names, so this is one group. Add a 'group' line for more."
+                message = f"The index {index} was read as part of the names, so this is one group."
                 self._choices.note("index", message)
 
     def _order(self) -> str:

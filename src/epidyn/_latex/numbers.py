@@ -175,7 +175,7 @@ def _exact(source: Source, nodes: Nodes) -> Number:
     if not any(node.kind == NUMBER or node.arguments for node in nodes):
         raise _NotANumber
     context = Context(source, _constant)
-    if ten := re.fullmatch(r"([\d.]+)\*?e\^?([-+]\d\d?)", spelled(nodes)):
+    if len(nodes) > 1 and (ten := re.fullmatch(r"([\d.]+)\*?e\^?([-+]\d\d?)", spelled(nodes))):
         context.choices.made("power-of-ten", text := f"{ten[1]}e{ten[2]}")
         return Number(text, _value(text), choices=context.choices)
     text = translated(nodes, context, nodes[0].position).text

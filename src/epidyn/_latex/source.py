@@ -12,6 +12,7 @@ from epidyn._latex.macros import Braces, expanded
 _COMMENT = re.compile(r"(\\.)|%.*")
 _HIDDEN = re.compile(r"\\begin\s*\{(comment|verbatim\*?|Verbatim|lstlisting|minted|listing|tikzpicture)\}|\\iffalse\b")
 _INCLUDED = re.compile(r"\\(?:input|include|subfile|import)\b\s*\{?([^{}\s\\]*)")
+_PIPE_TABLE = re.compile(r"^\|.*\n\|[-:| ]+\r?\n(?:\|.*\n?)+", re.MULTILINE)
 _SCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺₀₁₂₃₄₅₆₇₈₉", "0123456789-+0123456789")
 _TEXT_SIGNS = {"times": r"\times ", "minus": "-", "endash": "--"}
 
@@ -20,7 +21,7 @@ class Source:
     def __init__(self, written: str, origin: str) -> None:
         self.origin, self._lines = origin, written.split("\n")
         visible = "".join(_without_hidden(_COMMENT.sub(lambda match: match[1] or "", written)))
-        self.text = _respelled(expanded(visible, origin)).partition(r"\end{document}")[0]
+        self.text = _respelled(_PIPE_TABLE.sub(_as_tabular, expanded(visible, origin))).partition(r"\end{document}")[0]
         self.braces = Braces(self.text)
         self._breaks = [match.start() for match in re.finditer("\n", self.text)]
 
@@ -42,6 +43,13 @@ class Source:
         pattern = re.compile(rf"\\{command}\s*(?:\[[^][]*\]\s*)?(?=\{{)")
         match = pattern.search(self.text, start, len(self.text) if end is None else end)
         return self.braces.argument(match.end())[0] if match else ""
+
+
+def _as_tabular(table: re.Match[str]) -> str:
+    """One of Markdown, on the same lines."""
+    rows = [line.strip().strip("|").replace("&", " ").replace("|", "&") for line in table[0].split("\n")]
+    rows[1] = ""
+    return r"\begin{tabular}{l}" + "\\\\\n".join(rows) + r"\end{tabular}"
 
 
 def _respelled(text: str) -> str:

@@ -60,20 +60,36 @@ def inside_brackets(nodes: Nodes) -> Nodes | None:
 
 def statements(nodes: Nodes) -> Iterator[Statement]:
     for row, has_repeat in _joined(_rows(nodes)):
-        last = None
+        found, before = list[Statement](), list[list[Node]]()
         for piece in _pieces(row):
-            relations = [(k, n.text) for k, n in outside_brackets(piece) if n.kind == SIGN and n.text in RELATIONS]
-            if relations:
-                yield from [last] if last else []
-                cuts = itertools.pairwise([-1, *(place for place, _ in relations), len(piece)])
-                sides = [piece[start + 1 : end] for start, end in cuts]
-                last = Statement(sides, [sign for _, sign in relations], piece[0].position, repeated_sign=has_repeat)
-            elif last and piece[0].is_sign("+", "-") and all(each[0].kind == PROSE for each in last.after):
+            if statement := _statement(piece, has_repeat):
+                found.append(statement)
+            elif not found:
+                before.append(piece)
+            elif piece[0].is_sign("+", "-") and all(each[0].kind == PROSE for each in found[-1].after):
                 # A remark stood between two terms.
-                last.sides[-1] += piece
-            elif last:
-                last.after.append(piece)
-        yield from [last] if last else []
+                found[-1].sides[-1] += piece
+            else:
+                found[-1].after.append(piece)
+        yield from [*_paired(before, found[0]), *found[1:]] if found else []
+
+
+def _statement(piece: list[Node], has_repeat: bool) -> Statement | None:
+    relations = [(k, node.text) for k, node in outside_brackets(piece) if node.kind == SIGN and node.text in RELATIONS]
+    if not relations:
+        return None
+    cuts = itertools.pairwise([-1, *(place for place, _ in relations), len(piece)])
+    sides = [piece[start + 1 : end] for start, end in cuts]
+    return Statement(sides, [sign for _, sign in relations], piece[0].position, repeated_sign=has_repeat)
+
+
+def _paired(before: list[list[Node]], statement: Statement) -> list[Statement]:
+    """In a, b = 1, 2 each name has its own value."""
+    is_list = len(before) == len(statement.after) > 0 and all(p[0].kind != PROSE for p in (*before, *statement.after))
+    if not is_list or statement.relations != ["="]:
+        return [statement]
+    pairs = zip([*before, statement.sides[0]], [statement.sides[1], *statement.after], strict=True)
+    return [Statement([left, right], ["="], statement.position) for left, right in pairs]
 
 
 def _rows(nodes: Nodes) -> Iterator[list[Node]]:

@@ -16,7 +16,7 @@ _TABLE = re.compile(r"\\(begin|end)\s*\{(?:tabular[xy*]?|longtable|tabu|supertab
 _FLOAT = re.compile(r"\\begin\s*\{(?:table|here|sidewaystable)\*?\}")
 _CUT = re.compile(r"\\\\(?:\s*\[[^][]*\])?|\\tabularnewline|\\.|[&{}]", re.DOTALL)
 _RULES = re.compile(
-    r"(?:\s|\\(?:hline|[a-z]+rule|relax|endhead|endfirsthead|addlinespace|small|centering)\b(?:\([a-z]*\)|\[[^][]*\])?"
+    r"(?:\s|\\(?:hline|[a-z]+rule|relax|end(?:first|last)?(?:head|foot)|addlinespace|small|centering)\b(?:\([a-z]*\)|\[[^][]*\])?(?:\{\d+-\d+\})?"
     r"|\\(?:cline|noalign|rowcolor|caption|label)\s*\{(?:[^{}]|\{[^{}]*\})*\}|(?<=rule)\{[-\d]+\}|\\multi(?:column|row)\s*\{[^{}]*\}\s*\{[^{}]*\})*"
 )
 _PIECE = re.compile(
@@ -25,9 +25,11 @@ _PIECE = re.compile(
 )
 _OF_VALUES = re.compile(r"value|baseline|estimat|default|mean\b|median|fitted|magnitude", re.I)
 _NOT_OF_VALUES = re.compile(
-    r"sensitiv|ind(?:ex|ices)|prcc|elasticit|p-val|source|ref|citation|error|\bs\.?[de]\b|deviation|\bunit|dimension|^no\b",
+    r"upsilon|partial|\bprior|sensitiv|ind(?:ex|ices)|prcc|elasticit|p-val|source|ref|citation|error|\bs\.?[de]\b|deviation|\bunit|dimension|^no\b",
     re.I,
 )
+_OF_GUESSES = re.compile(r"initial|guess|start", re.I)
+_STUDY = re.compile("sensitiv|prcc|elasticit|correlation", re.I)
 _OF_RANGES = re.compile(r"range|interval|bounds|\bCI\b", re.I)
 _OF_BOUNDS = re.compile(r"\b(?:min|max|minimum|maximum|lower|upper|low|high)\b(?!.*(?:scenario|case|likel))", re.I)
 # Whether a column headed 10^3 was multiplied by it, or is to be, differs among authors.
@@ -48,6 +50,9 @@ class Entry(NamedTuple):
     description: str
     is_of_initial_values: bool
     """Whether a compartment's plain name stands for its initial value."""
+    formula: Nodes = ()
+    is_of_a_sweep: bool = False
+    """Whether it is from a table of results, with a row for each value."""
 
 
 def entries(source: Source) -> Iterator[Entry]:
@@ -93,27 +98,36 @@ class _Table:
                     row = []
 
     def entries(self) -> Iterator[Entry]:
-        rows = self._rows
-        subjects = [[self._subjects(cell) for cell in row] for row in rows]
-        for place in range(len(rows) - 1):
-            # Symbols across the top, with their values below.
-            if (
-                sum(map(bool, subjects[place])) > 1
-                and not any(map(self._number, rows[place]))
-                and not any(subjects[place + 1])
-            ):
-                below = list(itertools.takewhile(lambda k: not any(subjects[k]), range(place + 1, len(rows))))
-                columns = itertools.zip_longest(rows[place], *(rows[k] for k in below), fillvalue=Cell(0, ""))
-                titles = ["", *(plain_words(rows[k][0].text) * (not self._number(rows[k][0])) for k in below)]
-                for column in columns:
-                    yield from self._of_row(list(column), [self._subjects(column[0]), *[[]] * len(below)], titles)
-        first = next((k for k, found in enumerate(subjects) if any(found) and any(map(self._number, rows[k]))), 0)
-        heads = itertools.zip_longest(
-            *([plain_words(cell.text) for cell in row] for row in rows[:first][:3]), fillvalue=""
-        )
-        titles = list(map(" ".join, heads))
-        for row, found in zip(rows, subjects, strict=True):
+        subjects = [[self._subjects(cell) for cell in row] for row in self._rows]
+        for place in range(len(self._rows) - 1):
+            is_across = sum(map(bool, subjects[place])) > 1 and not any(subjects[place + 1])
+            if is_across and not any(map(self._number, self._rows[place])):
+                yield from self._across(place, subjects)
+        titles = self._titles(subjects)
+        for row, found in zip(self._rows, subjects, strict=True):
             yield from self._of_row(row, found, titles)
+
+    def _across(self, place: int, subjects: list[list[list[Nodes]]]) -> Iterator[Entry]:
+        """Symbols across the top, with their values below."""
+        rows = self._rows
+        below = [rows[k] for k in itertools.takewhile(lambda k: not any(subjects[k]), range(place + 1, len(rows)))]
+        titles = ["", *(plain_words(row[0].text) * (not self._number(row[0])) for row in below)]
+        is_sweep = len(below) > 1 and not any(titles)
+        for column in itertools.zip_longest(rows[place], *below, fillvalue=Cell(0, "")):
+            for entry in self._of_row(list(column), [self._subjects(column[0]), *[[]] * len(below)], titles):
+                yield entry._replace(is_of_a_sweep=is_sweep)
+
+    def _titles(self, subjects: list[list[list[Nodes]]]) -> list[str]:
+        """Of the columns, from the rows above the first value."""
+        rows = self._rows
+        first = next((k for k, found in enumerate(subjects) if any(found) and any(map(self._number, rows[k]))), 0)
+        heads = ([plain_words(cell.text) for cell in row] for row in rows[:first][:3])
+        titles = list(map(" ".join, itertools.zip_longest(*heads, fillvalue="")))
+        # Under a caption of sensitivity, a column with signs holds indices, whatever its title.
+        signed = {
+            k for row in rows[first:] for k, cell in enumerate(row) if re.match(r"\$?\s*[-+−]\$?\s*\d", cell.text)
+        }
+        return ["index" if k in signed and _STUDY.search(self._caption) else title for k, title in enumerate(titles)]
 
     def _of_row(self, row: list[Cell], subjects: list[list[Nodes]], titles: list[str]) -> Iterator[Entry]:
         """A row may hold several names, each with the cells up to the next."""
@@ -121,16 +135,28 @@ class _Table:
         starts = [k for k, found in enumerate(subjects) if found and not _is_about_a_value(titles[k])]
         is_initial = bool(re.search("initial", self._caption + " ".join(titles), re.I))
         for start, end in itertools.pairwise([*starts, len(row)]):
-            numbers = self._numbers(row[start + 1 : end], titles[start + 1 : end])
+            cells, above = row[start + 1 : end], titles[start + 1 : end]
+            numbers, listed = self._numbers(cells, above), self._listed(cells, len(subjects[start]))
             texts = [plain_words(cell.text) for cell in row[start * (start != starts[0]) : end] if _is_text(cell)]
             description = max(texts, key=len, default="")
+            formula = self._formula(cells, above) if not numbers and len(subjects[start]) == 1 else ()
             for place, subject in enumerate(subjects[start]):
-                listed = self._listed(row[start + 1 : end], len(subjects[start]))
-                yield Entry(subject, [listed[place]] if listed else numbers, description, is_initial)
+                yield Entry(subject, [listed[place]] if listed else numbers, description, is_initial, formula)
+
+    def _formula(self, cells: list[Cell], titles: list[str]) -> Nodes:
+        """A value in terms of other parameters, such as 2\\gamma."""
+        for cell, title in zip(cells, titles, strict=False):
+            is_of_values = _OF_VALUES.search(title) or (not title and re.match(r"\$\d", cell.text))
+            if is_of_values and self._holds_values(title) and re.fullmatch(r"\$[^$,]+\$", cell.text):
+                return tokens(self._source, cell.start, cell.start + len(cell.text))
+        return ()
 
     def _numbers(self, cells: list[Cell], titles: list[str]) -> list[Number]:
         """Those of a column that is headed as one of values come first."""
-        columns = sorted(zip(cells, titles, strict=False), key=lambda each: not _OF_VALUES.search(each[1]))
+        columns = sorted(
+            zip(cells, titles, strict=False),
+            key=lambda each: (not _OF_VALUES.search(each[1]), bool(_OF_GUESSES.search(each[1]))),
+        )
         measure = " ".join(
             plain_words(c.text) for c, title in columns if re.match("(?i)unit", title) or c.text == r"\%"
         )
@@ -146,7 +172,7 @@ class _Table:
     def _holds_values(self, title: str) -> bool:
         if _NOT_OF_VALUES.search(title) or _OF_BOUNDS.search(title):
             return False
-        is_study = re.search("sensitiv|prcc|elasticit|correlation", self._caption, re.I)
+        is_study = _STUDY.search(self._caption)
         return bool(not is_study or _OF_VALUES.search(title) or _OF_RANGES.search(title))
 
     def _listed(self, cells: list[Cell], count: int) -> list[Number]:
@@ -171,6 +197,8 @@ class _Table:
     def _number(self, cell: Cell) -> Number | None:
         if not re.search(r"\d", cell.text):
             return None
+        if re.fullmatch(r"[1-9]\d{0,2}(?: \d{3})+", digits := cell.text.strip("$")):
+            return Number(digits := digits.replace(" ", ""), float(digits))
         nodes = with_whole_numbers(self._nodes(cell), is_alone=True)
         starts_in_words = nodes and nodes[0].kind == PROSE and any(node.kind == NUMBER for node in nodes)
         return None if starts_in_words else number_of(self._source, nodes, may_be_range=True)

@@ -22,6 +22,7 @@ _OPTION = re.compile(r"\s*\*?\s*(?:\[([^][]*)\])?")
 _NO_BRACKET = re.compile(r"\s*\.")
 _SKIP = re.compile(r"\s*-?[\d.]+\s*[a-z]{2}")
 _BARE_CALL = re.compile(r"(?<![a-zA-Z_^])(?:exp|ln|log|sin|cos|max|min)(?=\s*(?:\(|\\left|\\\{))")
+_DECIMAL = re.compile(r"\s*\d*\.?\d+(?:[eE][-+]?\d+)?\s*")
 _INDEX = re.compile(r"\d\d+")
 _UPRIGHT = re.compile(r"\s*([a-zA-Z]+)")
 
@@ -161,7 +162,7 @@ class _Reader:
 
     def _styled(self, style: str, at: int, depth: int) -> list[Node]:
         start, text = self.position, self._raw()
-        if style in words.TEXTS and text.count("$") < 2 and _is_prose(text):
+        if style in words.TEXTS and text.count("$") < 2 and _is_prose(text) and not _DECIMAL.fullmatch(text):
             return [Node(PROSE, " ".join(re.sub(r"\\\W|~", " ", text).split()), at)]
         if style in words.TEXTS and "$" in text:
             return self._mixed(self.position - len(text) - 1, text)
@@ -215,6 +216,7 @@ class _Reader:
         if name == "prescript":
             scripts = [Node(COMMAND, sign, at, arguments=(self._argument(depth),)) for sign in "^_"]
             return [*scripts, *self._argument(depth)]
+        name = name.replace("tablenum", "num")
         if name in ("num", "SI", "qty", "si", "unit"):
             self._skip(_OPTION)
             number = [] if name in ("si", "unit") else self._argument(depth)

@@ -70,22 +70,21 @@ class Values:
         nought = _nought(compartment)
         if nought in self.in_equations:
             return None
-        # R_0 is an initial value only in the company of another.
-        others = (
-            each for other in self._compartments if other != compartment for each in (_nought(other), f"{other}(0)")
-        )
-        company = [fact.position for other in others for fact in facts.numbers(other)]
-        found = [
-            fact
-            for fact in facts.numbers(nought)
-            if nought != "R0" or any(abs(fact.position - position) < _TOGETHER for position in company)
-        ]
-        found.sort(
-            key=lambda fact: min((abs(fact.position - position) for position in company), default=0) * (nought == "R0")
-        )
-        if line := self._number(name, found[:1] if nought == "R0" else found):
+        found = self._starts_called_r0() if nought == "R0" else facts.numbers(nought)
+        if line := self._number(name, found):
             self._choices.made("initial-value", f"{nought} = {line.right}")
         return line
+
+    def _starts_called_r0(self) -> list[Fact]:
+        """R_0 is an initial value only in the company of another, and never in a script font."""
+        others = (each for other in self._compartments if other != "R" for each in (_nought(other), f"{other}(0)"))
+        company = [fact.position for other in others for fact in self._facts.numbers(other)]
+
+        def distance(fact: Fact) -> int:
+            return min((abs(fact.position - position) for position in company), default=_TOGETHER)
+
+        found = [fact for fact in self._facts.numbers("R0") if not fact.subject.font and distance(fact) < _TOGETHER]
+        return sorted(found, key=distance)[:1]
 
     def _line(self, name: str) -> Line:
         facts = self._facts

@@ -34,7 +34,8 @@ FRACTIONS = {"frac", "dfrac", "tfrac", "cfrac", "nicefrac", "sfrac", "slashfrac"
 DERIVATIVES = {"dv", "odv", "diff", "deriv", "pdv", "od", "pd", "derivative"}
 GAPS = {"quad", "qquad", "hfill", "dots", "ldots", "cdots"}
 SILENT = {
-    *",;:! >/\n()[]", "", "displaystyle", "textstyle", "scriptstyle", "limits", "nolimits", "nonumber", "notag", "relax",
+    *",;:! >/\n()[]", "", "displaystyle", "textstyle", "scriptstyle", "limits", "nolimits", "nonumber", "notag",
+    "relax",
     "left", "right", "middle", "it", "bf", "cal", "mit", "allowbreak", "displaybreak", "hline", "small", "footnotesize",
     "scriptsize", "normalsize", "large", "medskip", "smallskip", "bigskip", "enspace", "thinspace", "xspace", "protect",
     "mathstrut", "strut", "centering", "IEEEnonumber", "IEEEyesnumber", "IEEEyessubnumber", "noindent", "break",
