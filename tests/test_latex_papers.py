@@ -6,6 +6,7 @@ from test_latex import SYSTEM, rates, read
 
 import epidyn
 from epidyn import InputError
+from epidyn._latex.manuscript import read_manuscript
 from epidyn._model.model import open_values
 
 
@@ -16,8 +17,10 @@ def assert_rates(text, meant):
 
 
 def beta_of(text):
-    found, _ = read(SYSTEM + text)
-    return None if "beta" in open_values(found) else pytest.approx(found.equations.constant_values()["beta"])
+    written = read_manuscript(SYSTEM + text, "paper.tex").text
+    # As an initial value, a formula has a number too.
+    found = epidyn.parse(written + "probe(0) = beta; probe' = 0")
+    return None if "beta" in open_values(found) else pytest.approx(found.equations.constant_values()["probe(0)"])
 
 
 @pytest.mark.parametrize(
@@ -100,6 +103,8 @@ def test_numbers_in_the_text(text, value):
         (r"Name & Value & Unit \\ $\beta$ & 3 & per 1000 per year", None),
         (r"Name & Value (95\% CI) \\ $\beta$ & 3 (2--4)", 3),
         (r"Name & Min value & Max value & Used \\ $\beta$ & 0.1 & 0.5 & 0.3", 0.3),
+        (r"Name & Value (min--max) \\ $\beta$ & 0.3 (0.1--0.5)", 0.3),
+        (r"$\beta$ & Share (\%) & 30", 0.3),
         (r"Name & Lower & Upper \\ $\beta$ & 0.1 & 0.5", None),
         (r"Name & \multicolumn{2}{c}{Meaning} & Value & Ref \\ $\beta$ & contact & rate & 0.3 & 12", 0.3),
     ],
@@ -172,7 +177,7 @@ def table(rows, caption=""):
         (table(r"Name & Value \\ \endfoot \hline \endlastfoot \cmidrule(lr){1-2} $\beta$ & \textbf{0.3}"), 0.3),
         (table(r"$\beta$ & \tablenum{0.3}"), 0.3),
         (table(r"$\beta$ & 1 000 000"), 1e6),
-        (table(r"$\beta$ & $2\gamma$ \\ $\gamma$ & 0.1"), 0.2),
+        (table(r"Name & Value \\ $\beta$ & $2\gamma$ \\ $\gamma$ & 0.1"), 0.2),
         (table(r"Name & Value \\ $\beta$ & $1$ \\ $\gamma$ & $-0.8$", "Sensitivity indices"), None),
         (table(r"Name & Value \\ $\beta$ & $0.3$ \\ $\gamma$ & $0.8$", "Values for the sensitivity analysis"), 0.3),
         (table(r"Name & $\Upsilon_p^{R_0}$ \\ $\beta$ & $1$"), None),

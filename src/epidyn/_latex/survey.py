@@ -80,7 +80,7 @@ class Survey:
     def _read(self, passage: Passage) -> list[Equation]:
         self._done.add(passage)
         found = []
-        for statement in statements(tokens(self._source, passage.start, passage.end, passage.is_bare)):
+        for statement in statements(tokens(self._source, passage.start, passage.end, lines_are_rows=passage.is_bare)):
             if equation := equation_of(statement):
                 found.append(equation)
             else:

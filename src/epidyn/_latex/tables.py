@@ -25,15 +25,17 @@ _PIECE = re.compile(
 )
 _OF_VALUES = re.compile(r"value|baseline|estimat|default|mean\b|median|fitted|magnitude", re.I)
 _NOT_OF_VALUES = re.compile(
-    r"upsilon|partial|\bprior|sensitiv|ind(?:ex|ices)|prcc|elasticit|p-val|source|ref|citation|error|\bs\.?[de]\b|deviation|\bunit|dimension|^no\b",
+    r"\bpeak$|peak time|\bat t\b|^times$|upsilon|partial|"
+    r"\bprior|sensitiv|ind(?:ex|ices)|prcc|elasticit|p-val|source|ref|citation|error|\bs\.?[de]\b|deviation|\bunit|dimension|^no\b",
     re.I,
 )
 _OF_GUESSES = re.compile(r"initial|guess|start", re.I)
 _STUDY = re.compile("sensitiv|prcc|elasticit|correlation", re.I)
 _OF_RANGES = re.compile(r"range|interval|bounds|\bCI\b", re.I)
-_OF_BOUNDS = re.compile(r"\b(?:min|max|minimum|maximum|lower|upper|low|high)\b(?!.*(?:scenario|case|likel))", re.I)
+_OF_BOUNDS = re.compile(r"\s*(?:(?:min|max|minimum|maximum|lower|upper)\b(?!.*likel)|(?:low|high)\s*$)", re.I)
 # Whether a column headed 10^3 was multiplied by it, or is to be, differs among authors.
 _SCALED = re.compile(r"10\s*\^|per\s*\$?\d|thousand|million", re.I)
+_MEASURE = re.compile(r"^\\%$|\((?:in )?\\%\)|^\D*per 1,?00")
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )%")
 _SPAN = re.compile(r"\\multicolumn\s*\{\s*(\d\d?)\s*\}")
 _LONGEST_CELL = 400
@@ -146,8 +148,7 @@ class _Table:
     def _formula(self, cells: list[Cell], titles: list[str]) -> Nodes:
         """A value in terms of other parameters, such as 2\\gamma."""
         for cell, title in zip(cells, titles, strict=False):
-            is_of_values = _OF_VALUES.search(title) or (not title and re.match(r"\$\d", cell.text))
-            if is_of_values and self._holds_values(title) and re.fullmatch(r"\$[^$,]+\$", cell.text):
+            if _OF_VALUES.search(title) and self._holds_values(title) and re.fullmatch(r"\$[^$,]+\$", cell.text):
                 return tokens(self._source, cell.start, cell.start + len(cell.text))
         return ()
 
@@ -158,7 +159,7 @@ class _Table:
             key=lambda each: (not _OF_VALUES.search(each[1]), bool(_OF_GUESSES.search(each[1]))),
         )
         measure = " ".join(
-            plain_words(c.text) for c, title in columns if re.match("(?i)unit", title) or c.text == r"\%"
+            plain_words(c.text) for c, title in columns if re.match("(?i)unit", title) or _MEASURE.search(c.text)
         )
         found, spans = [], []
         for cell, title in columns:
@@ -170,7 +171,7 @@ class _Table:
         return [each._replace(range=each.range or span, unit=each.unit or unit) for each in numbers]
 
     def _holds_values(self, title: str) -> bool:
-        if _NOT_OF_VALUES.search(title) or _OF_BOUNDS.search(title):
+        if _NOT_OF_VALUES.search(title) or _OF_BOUNDS.match(title):
             return False
         is_study = _STUDY.search(self._caption)
         return bool(not is_study or _OF_VALUES.search(title) or _OF_RANGES.search(title))
@@ -209,7 +210,8 @@ class _Table:
         rest = re.sub(r"\$[^$]+\$|\\\(.+?\\\)|\\text\w+|[{}]", "", cell.text, flags=re.DOTALL)
         if not formulas:
             is_symbol = re.fullmatch(
-                r"\{?(?:[a-zA-Z]|\\(?!cite|ref|text)[a-zA-Z]+|[α-ωΑ-Ω])(?:[_^{}].*|\d?)(?:\(0\))?", cell.text
+                r"\{?(?:[a-zA-Z]|\\(?!cite|ref|text|num|tablenum|SI|qty)[a-zA-Z]+|[α-ωΑ-Ω])(?:[_^{}].*|\d?)(?:\(0\))?",
+                cell.text,
             )
             return [tokens(self._source, cell.start, cell.start + len(cell.text))] if is_symbol else []
         if not re.fullmatch(r"(?:[\s,]|and)*|[^()]*(?:\(\s*\)|,)\s*", rest):
@@ -220,7 +222,7 @@ class _Table:
 
 
 def _is_note(cell: Cell, formula: re.Match[str]) -> bool:
-    """A raised mark in a formula of its own is a footnote's or a source's, unless it follows a 10, a bracket or a unit."""
+    """A raised mark in a formula of its own, after any number but 10, is a footnote's or a source's."""
     is_raised = re.fullmatch(r"(?:\{\})?\^(?:\{[^{}-]*\}|\\?\w+|\*)", formula[formula.lastindex or 0].strip())
     return bool(is_raised and re.search(r"\d\$?\s*$(?<!\b10)(?<!\b10\$)|\.10\$?$", cell.text[: formula.start()]))
 

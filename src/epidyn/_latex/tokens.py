@@ -47,7 +47,7 @@ class Node:
 Nodes = Sequence[Node]
 
 
-def tokens(source: Source, start: int, end: int, lines_are_rows: bool = False) -> list[Node]:
+def tokens(source: Source, start: int, end: int, *, lines_are_rows: bool = False) -> list[Node]:
     reader, found = _Reader(source, start, end, lines_are_rows), []
     while reader.position < end:
         found += reader.group(0)
@@ -216,11 +216,12 @@ class _Reader:
         if name == "prescript":
             scripts = [Node(COMMAND, sign, at, arguments=(self._argument(depth),)) for sign in "^_"]
             return [*scripts, *self._argument(depth)]
-        name = name.replace("tablenum", "num")
-        if name in ("num", "SI", "qty", "si", "unit"):
+        if name in ("num", "tablenum", "SI", "qty", "si", "unit"):
             self._skip(_OPTION)
             number = [] if name in ("si", "unit") else self._argument(depth)
-            return number if name == "num" else [*number, Node(PROSE, self._raw().replace("\\", " ").strip(), at)]
+            return (
+                number if name.endswith("num") else [*number, Node(PROSE, self._raw().replace("\\", " ").strip(), at)]
+            )
         return [] if name in ("leftidx", "sideset") else [Node(COMMAND, name, at)]
 
 
