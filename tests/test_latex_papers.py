@@ -32,6 +32,10 @@ def beta_of(text):
         (r"$$S' = a \begin{cases} 1 & t < T \\ q & t \ge T \end{cases}$$", "S' = a*if(t < T, 1, q)"),
         (r"$$S' = a \\ - m S \qquad t \geq 0, \\ I' = b + \\ c \quad t > 0$$", "S' = a - m*S; I' = b + c"),
         (r"$$S' = a \\ - m S \equiv f_1 \\ -I' = S$$", "S' = a - m*S; I' = -S"),
+        (r"$$S' = a \ \ \ (1) \\ I' = \frac{S~~}{a}~~~(2)$$", "S' = a; I' = S/a"),
+        (r"$$S' = a \;\; t > 0 \\ I' = S \ \ \ S(0) = 4$$", "S' = a; I' = S"),
+        (r"$$S' = a \\ I' = S \\ S(0), I(0) \geq 0$$", "S' = a; I' = S"),
+        (r"$$(P) = \begin{cases} S' = a \\ I' = S \end{cases}$$", "S' = a; I' = S"),
         (r"$$S' = -\beta.S.I, I' = k_12 S.$$", "S' = -beta*S*I; I' = k12*S"),
     ],
 )
@@ -152,6 +156,7 @@ def test_formulas_in_pieces(text, meant):
     [
         (SYSTEM + "Apart from these, " * 9 + r"$$D' = m I$$", "left-out", "D (line 1)"),
         (r"$$S' = a \text{ if } t < T \\ S' = b \text{ if } t > T \\ I' = S$$", "left-out", "S (line 1)"),
+        (r"$$S' = a \\ m S$$", "no-sign", "line 1"),
         (r"$$S' = a S \text{(1-u)}$$", "not-read", "(1-u)"),
         (r"We use the Atangana-Baleanu operator: $$D^\alpha S = a$$", "caputo-assumed", "Atangana"),
         (SYSTEM + r"\begin{tabular}{lll} $\gamma$ & Infectious period & 7 \end{tabular}", "period", "gamma = 7"),

@@ -18,6 +18,7 @@ _SENTENCES = {
     "exponential": "{} was read as the exponential, though e is also a compartment.",
     "two-fonts": "{} comes in two fonts, which were read as one name.",
     "repeated-sign": "A minus ends one row and begins the next, and was read once: {}.",
+    "no-sign": "A row goes on without a sign, and was read as a further factor: {}.",
     "not-read": "This stands with the equations, and was not read: {}.",
     "left-out": "An equation stands near the system, and was not taken as part of it: that of {}.",
     "period": "These are described as periods, but multiply as rates do. They were not inverted: {}.",

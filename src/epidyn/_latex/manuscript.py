@@ -122,6 +122,8 @@ class _Writer:
             self._check_differentials(equation)
         self._names.reads_differentials = False
         where = f"line {self._source.line(statement.position)}"
+        if any(node.lacks_a_sign for node in equation.right):
+            self._choices.made("no-sign", where)
         if statement.repeated_sign:
             self._choices.made("repeated-sign", where)
         for piece in (each for each in statement.after if each[0].kind != PROSE or _FORMULA.fullmatch(each[0].text)):

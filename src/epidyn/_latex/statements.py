@@ -100,7 +100,12 @@ def _rows(nodes: Nodes) -> Iterator[list[Node]]:
         has_brace = node.kind == BEGIN and bool(row) and row[-1].is_sign("{")
         if has_brace:
             row.pop()
-        if node.kind == BEGIN and (has_brace or node.text.endswith("cases")) and _awaits_a_value(row):
+        if (
+            node.kind == BEGIN
+            and (has_brace or node.text.endswith("cases"))
+            and _awaits_a_value(row)
+            and not _is_system(nodes, place)
+        ):
             end = next((k for k in range(place, len(nodes)) if nodes[k].kind == END), len(nodes))
             row.append(Node(COMMAND, "cases", node.position, arguments=tuple(_rows(nodes[place:end]))))
             place = end + 1
@@ -111,6 +116,14 @@ def _rows(nodes: Nodes) -> Iterator[list[Node]]:
         else:
             row.append(node)
     yield from [row] if row else []
+
+
+def _is_system(nodes: Nodes, start: int) -> bool:
+    head = list(
+        itertools.takewhile(lambda node: not node.is_sign("=", ",") and node.kind != ROW, nodes[start : start + 12])
+    )
+    is_left_side = any(node.is_sign("=") for node in nodes[start + len(head) : start + len(head) + 1])
+    return is_left_side and bool(_DERIVATIVE.search(spelled(head)))
 
 
 def _awaits_a_value(row: Nodes) -> bool:
@@ -131,6 +144,8 @@ def _joined(rows: Iterator[list[Node]]) -> Iterator[tuple[list[Node], bool]]:
             whole, depth, has_repeat = [], 0, False
         if whole and row[0].is_sign(*_OPERATORS, "=") and whole[-1].is_sign(row[0].text):
             has_repeat |= whole.pop().text == "-"
+        elif whole and not any(n.is_sign(*_OPERATORS, *RELATIONS, *BRACKETS) for n in (whole[-1], row[0])):
+            row[0].lacks_a_sign = row[0].kind != SIGN
         whole += row
         depth += sum((node.text in BRACKETS) - (node.text in CLOSERS) for node in row if node.kind == SIGN)
     yield from [(whole, has_repeat)] if whole else []
@@ -166,7 +181,10 @@ def _goes_on(last: Node, depth: int, row: Nodes) -> bool:
         return True
     is_closed = last.is_sign(",", ";", ".")
     if (left := _left_side(row)) is None:
-        return depth > 0 or row[0].is_sign(*_OPERATORS) or not (is_closed or row[0].kind == PROSE)
+        if depth > 0 or row[0].is_sign(*_OPERATORS) or last.is_sign(*_OPERATORS, "="):
+            return True
+        has_relation = any(node.is_sign(*RELATIONS) for _, node in outside_brackets(row))
+        return not (is_closed or has_relation or row[0].kind == PROSE)
     if row[0].is_sign("-"):
         return last.is_sign("-") or not (is_closed or _DERIVATIVE.search(spelled(left)))
     return row[0].is_sign("+", "*")

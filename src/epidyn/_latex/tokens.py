@@ -13,7 +13,7 @@ from epidyn._present.latex_notation import greek_name
 LETTER, WORD, NUMBER, SIGN, MARK, COMMAND, PROSE, GAP, ROW, BEGIN, END = range(11)
 _DEEPEST = 50
 _TOKEN = re.compile(
-    r"(\s*)(\\[a-zA-Z]+|\\\\\*?(?:\s*\[[-\d. ]+[a-z\\]*\])?|\\.|"
+    r"(\s*)((?:(?:\\[ ;:]|~)\s*){2,}|(?:\\,\s*){3,}|\\[a-zA-Z]+|\\\\\*?(?:\s*\[[-\d. ]+[a-z\\]*\])?|\\.|"
     r"\d+(?:(?:\{,\}|\\,|\\ |~)\d{3}(?!\d)|\{,\}\d+)*(?:\.\d+)?"
     r"(?:[eE][-+]?\d+)?|\.\d+|:=|=:|<=|>=|\S)",
     re.DOTALL,
@@ -23,6 +23,7 @@ _NO_BRACKET = re.compile(r"\s*\.")
 _SKIP = re.compile(r"\s*-?[\d.]+\s*[a-z]{2}")
 _BARE_CALL = re.compile(r"(?<![a-zA-Z_^])(?:exp|ln|log|sin|cos|max|min)(?=\s*(?:\(|\\left|\\\{))")
 _DECIMAL = re.compile(r"\s*\d*\.?\d+(?:[eE][-+]?\d+)?\s*")
+_WIDE_SPACE = re.compile(r"(?:(?:\\[ ;:,]|~)\s*){2}")
 _INDEX = re.compile(r"\d\d+")
 _UPRIGHT = re.compile(r"\s*([a-zA-Z]+)")
 
@@ -36,6 +37,8 @@ class Node:
     """No space stands between it and the node before."""
     arguments: tuple[list[Node], ...] = ()
     font: str = ""
+    lacks_a_sign: bool = False
+    """It opens a row, and no operator joins that to the row before."""
 
     def is_sign(self, *signs: str) -> bool:
         return self.kind == SIGN and self.text in signs
@@ -90,7 +93,9 @@ class _Reader:
         # Of a number only one digit is the argument, as in \frac12.
         token = match[2][0] if match[2][0].isdigit() else match[2]
         self.position = match.start(2) + len(token)
-        return self._nodes(token, match.start(2), True, self._deeper(depth))
+        nodes = self._nodes(token, match.start(2), True, self._deeper(depth))
+        has_statements = any(node.is_sign("=") for node in nodes)
+        return nodes if has_statements else [node for node in nodes if node.kind != GAP]
 
     def _raw(self) -> str:
         text, end = self._source.braces.argument(self.position)
@@ -104,6 +109,8 @@ class _Reader:
 
     def _nodes(self, token: str, at: int, is_glued: bool, depth: int) -> list[Node]:
         first = token[0]
+        if _WIDE_SPACE.match(token):
+            return [Node(GAP, "quad", at)]
         if first == "\\":
             return [Node(ROW, "", at)] if token[1:2] == "\\" else self._command(token[1:], at, is_glued, depth)
         if first in "elscm" and (call := _BARE_CALL.match(self._text, at, self._end)):
