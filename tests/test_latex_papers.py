@@ -87,6 +87,9 @@ def test_pulses_and_indices_are_told():
         (r"$\beta = 0·25$", 0.25),
         (r"$\beta = 0.1 - 0.5$", None),
         (r"$\beta = 0.1$--$0.3$", None),
+        (r"$\beta = 0.3 persons/day$", 0.3),
+        (r"$\beta = varied$", None),
+        (r"For $\beta = 1$ we see", 1),
         (r"$\beta = 0.25(3)$", None),
     ],
 )
@@ -157,6 +160,8 @@ def test_formulas_in_pieces(text, meant):
         (SYSTEM + "Apart from these, " * 9 + r"$$D' = m I$$", "left-out", "D (line 1)"),
         (r"$$S' = a \text{ if } t < T \\ S' = b \text{ if } t > T \\ I' = S$$", "left-out", "S (line 1)"),
         (r"$$S' = a \\ m S$$", "no-sign", "line 1"),
+        (SYSTEM + r"where $\beta = a b$. We use $\beta = 2$.", "formula-passed", "beta"),
+        (SYSTEM + "\n" + r"\item At $t = 60$, $\beta$ becomes $0.2$.", "events", "line 2"),
         (r"$$S' = a S \text{(1-u)}$$", "not-read", "(1-u)"),
         (r"We use the Atangana-Baleanu operator: $$D^\alpha S = a$$", "caputo-assumed", "Atangana"),
         (SYSTEM + r"\begin{tabular}{lll} $\gamma$ & Infectious period & 7 \end{tabular}", "period", "gamma = 7"),

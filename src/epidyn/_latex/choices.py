@@ -26,6 +26,7 @@ _SENTENCES = {
     "several-values": "The text gives more than one value: {}.",
     "conditional-value": "These stand only in a condition or a theorem, and were not taken as values: {}.",
     "far-formula": "These formulas stand far from the system, and were taken as definitions: {}.",
+    "formula-passed": "A number was taken over a formula beside the system: that of {}.",
     "formula-left": "A formula was not taken, since it needs itself or belongs to the analysis: that of {}.",
     "example-value": "These stand in a condition or a theorem, and were taken for want of others: {}.",
     "initial-value": "These were taken for initial values: {}.",

@@ -18,13 +18,15 @@ from epidyn._latex.tables import Entry
 from epidyn._latex.tokens import COMMAND, NUMBER, PROSE, Node, Nodes, spelled, tokens
 
 _SUPPOSING = re.compile(
-    r"(?i)\b(?:if|iff|when|whenever|unless|either|for|setting|putting|letting|"
+    r"(?i)\b(?:if|iff|when|whenever|unless|either|"
     r"suppos\w+|case(?: of| where)?|i\.e\.,?)(?: that)?\s*"
     r"(?:\$[^$]*\$[\s,]*(?:and|or)?\s*)*(?:\$|\\\()$"
 )
 _MEANING = re.compile(
     r"\$?\s*(?:is|denotes|represents|be|being|stands for)\s+(?:the|an?)\s+([^.,;$()\\]{4,70}?)(?=\s+and\s+\$|\s*[.,;(])"
 )
+# Before a zero, these open a special case too.
+_SETTING = re.compile(r"(?i)\b(?:for|setting|putting|letting|taking)\s*(?:\$|\\\()$")
 OF_THE_ANALYSIS = re.compile(
     r"(?i)eigenvalue|\broots?\b|characteristic|equilibri|steady.state|\bDFE\b|bifurcat|R\}?_\{?0\}?\s*=\s*1\s*\$"
 )
@@ -137,7 +139,8 @@ class Facts:
             for subject, right in pairs:
                 others = tuple(statement.after) if right is sides[-1] else ()
                 fact = Fact(self._source, subject, statement.position, right, others=others)
-                fact.is_supposed, fact.is_in_figure = is_supposed, passage.is_in_figure
+                fact.is_supposed = is_supposed or (spelled(right) == "0" and bool(_SETTING.search(before)))
+                fact.is_in_figure = passage.is_in_figure
                 self._add(fact)
 
     @staticmethod

@@ -53,11 +53,21 @@ def number_of(source: Source, nodes: Nodes, may_be_range: bool = False) -> Numbe
         return None
 
 
+def is_word(nodes: Nodes, at: int) -> bool:
+    """So many small letters side by side are no product."""
+    run = run_of_letters(nodes, at)
+    return bool(re.fullmatch("[a-zA-Z][a-z]{4,}", spelled(nodes[at : at + run])))
+
+
 def _is_unit(nodes: Nodes, at: int) -> int:
     """How many of the nodes are a unit that is set in italics, as in 0.3 day^{-1}."""
     run = run_of_letters(nodes, at)
     word, after = spelled(nodes[at : at + run]), spelled(nodes[at + run : at + run + 1])
-    is_known = word in ("per", *_SCALES) or any(re.fullmatch(pattern, word, re.I) for pattern in _UNITS.values())
+    is_known = (
+        is_word(nodes, at)
+        or word in ("per", *_SCALES)
+        or any(re.fullmatch(pattern, word, re.I) for pattern in _UNITS.values())
+    )
     return run if is_known and (run > 1 or (after == "^-1" and at > 0)) else 0
 
 

@@ -12,7 +12,7 @@ from epidyn._latex.choices import Choices
 from epidyn._latex.expressions import Context, translated
 from epidyn._latex.facts import OF_THE_ANALYSIS, Fact, Facts
 from epidyn._latex.names import Names
-from epidyn._latex.numbers import number_of
+from epidyn._latex.numbers import is_word, number_of
 from epidyn._latex.source import Source
 
 _BESIDE, _TOGETHER, _LONGEST_CHAIN = 2500, 400, 60
@@ -108,6 +108,8 @@ class Values:
         line = self._formula(name, beside, lambda formula: formula.varies)
         if line is None and rival is None:
             line = self._formula(name, beside, lambda formula: self._is_by_the_system(formula.fact))
+        for fact in filter(self._is_by_the_system, beside[:1]) if line is None and rival and rival.number else ():
+            self._choices.made("formula-passed", f"{name} (line {fact.line})")
         if line and rival and rival.number:
             case = f"{name} = {line.right} was taken over {rival.number.text} (line {rival.line})"
             self._choices.made("several-values", case)
@@ -171,7 +173,7 @@ class Values:
             except InputError:
                 continue
             # One without a name is a number that was not understood.
-            is_formula = formula.varies or bool(formula.context.used)
+            is_formula = formula.varies or (bool(formula.context.used) and not self._spells_a_word(formula))
             if is_formula and suits(formula) and not self._is_circular(formula) and not self._is_of_elsewhere(formula):
                 return self._taken(name, formula)
         return None
@@ -188,6 +190,11 @@ class Values:
         arguments = formula.fact.subject.arguments
         left = f"{name}({', '.join(arguments)})" if arguments else name
         return Line(left, formula.text, formula.fact.position, is_formula=True)
+
+    def _spells_a_word(self, formula: _Formula) -> bool:
+        """As in: beta = varied."""
+        nodes, used = formula.fact.right, formula.context.used
+        return any(node.text in used and is_word(nodes, at) for at, node in enumerate(nodes))
 
     def _is_circular(self, formula: _Formula) -> bool:
         return not set(re.findall(r"\w+(?:\(0\))?", formula.text)).isdisjoint(self._pending)
