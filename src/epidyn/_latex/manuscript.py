@@ -16,7 +16,7 @@ from epidyn._latex.derivatives import derivative_of
 from epidyn._latex.expressions import PARTIAL, Context, Term, translated
 from epidyn._latex.facts import Facts
 from epidyn._latex.names import Names
-from epidyn._latex.own_report import model_in_report
+from epidyn._latex.own_report import model_in_report, note_events
 from epidyn._latex.source import Source, plain_words
 from epidyn._latex.statements import parted
 from epidyn._latex.survey import Survey
@@ -57,6 +57,7 @@ def read_manuscript(text: str, origin: str, system: int | str | None = None, fol
     if included := source.included():
         choices.note("input-not-followed", f"No \\input is followed, so {listing(included, 6)} was not read.")
     _heed_unread(source, facts, found, choices)
+    note_events(source, choices)
     facts.near, facts.reach = (found.start + found.end) // 2, (found.end - found.start) // 2
     lines = list(_Writer(source, facts, found, choices).lines())
     notices = tuple(choices.notices())

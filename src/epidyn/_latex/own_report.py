@@ -8,6 +8,7 @@ from pathlib import Path
 from epidyn._errors import InputError
 from epidyn._language.reader import read_text_in
 from epidyn._latex.choices import Choices
+from epidyn._latex.source import Source
 from epidyn._model.statements import grouping_of
 from epidyn._present import latex
 from epidyn._present.document import Block, Equations
@@ -15,6 +16,7 @@ from epidyn._present.typesetting import Typesetter
 from epidyn._present.views import description
 
 _OPENING = "Save the text below as model.epi"
+_EVENT = re.compile(r"^\\item (?:At|Each time|Every)\b.{0,300}\$ becomes \$", re.MULTILINE)
 
 
 def model_in_report(text: str, origin: str, folder: Path, choices: Choices) -> str | None:
@@ -38,3 +40,10 @@ def model_in_report(text: str, origin: str, folder: Path, choices: Choices) -> s
     message = "The model's text at the end of this report is not that of its equations and tables, so those were read."
     choices.note("report-edited", message)
     return None
+
+
+def note_events(source: Source, choices: Choices) -> None:
+    """Where a report is read by its equations, its events are only sentences."""
+    if event := _EVENT.search(source.text):
+        message = f"The events from line {source.line(event.start())} on were not read. Add them to the model."
+        choices.note("events", message)
