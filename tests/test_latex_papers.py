@@ -19,7 +19,7 @@ def assert_rates(text, meant):
 def beta_of(text):
     written = read_manuscript(SYSTEM + text, "paper.tex").text
     # As an initial value, a formula has a number too.
-    found = epidyn.parse(written + "probe(0) = beta; probe' = 0")
+    found = epidyn.parse(written + "probe(0) = beta\nprobe' = 0")
     return None if "beta" in open_values(found) else pytest.approx(found.equations.constant_values()["probe(0)"])
 
 

@@ -56,7 +56,7 @@ def number_of(source: Source, nodes: Nodes, may_be_range: bool = False) -> Numbe
 def is_word(nodes: Nodes, at: int) -> bool:
     """So many small letters side by side are no product."""
     run = run_of_letters(nodes, at)
-    return bool(re.fullmatch("[a-zA-Z][a-z]{4,}", spelled(nodes[at : at + run])))
+    return run > 4 and bool(re.fullmatch("[a-zA-Z][a-z]{4,}", spelled(nodes[at : at + run])))
 
 
 def _is_unit(nodes: Nodes, at: int) -> int:
