@@ -36,6 +36,8 @@ def beta_of(text):
         (r"$$S' = a \;\; t > 0 \\ I' = S \ \ \ S(0) = 4$$", "S' = a; I' = S"),
         (r"$$S' = a \\ I' = S \\ S(0), I(0) \geq 0$$", "S' = a; I' = S"),
         (r"$$(P) = \begin{cases} S' = a \\ I' = S \end{cases}$$", "S' = a; I' = S"),
+        (r"$$S' = \begin{cases} a \quad S & t < 1 \\ 0 & t \ge 1 \end{cases}$$", "S' = if(t < 1, a*S, 0)"),
+        (r"$S' = a$ $-I' = S$", "S' = a; I' = -S"),
         (r"$$S' = -\beta.S.I, I' = k_12 S.$$", "S' = -beta*S*I; I' = k12*S"),
     ],
 )

@@ -27,6 +27,9 @@ def _value_and_condition(row: Nodes) -> tuple[Nodes, Nodes]:
     def is_filler(node: Node) -> bool:
         return node.kind == GAP or node.is_sign(",", ".", ";") or (node.kind in (PROSE, WORD) and not _joins(node))
 
+    if any(node.text == "&" for node in row[1:]):
+        # Then the columns part the two, and a wide space does not.
+        row = [node for node in row if node.text != "quad"]
     cut = next(
         (k for k, n in outside_brackets(row) if k and (is_filler(n) and (n.kind != WORD or n.text == "if"))), len(row)
     )

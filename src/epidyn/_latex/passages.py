@@ -66,6 +66,8 @@ def _whole(text: str) -> Iterator[Passage]:
 def _is_continued(text: str, first: Passage, second: Passage) -> bool:
     if not _NOTHING.fullmatch(text, first.end, second.start) or text.find("=", first.start, first.end) < 0:
         return False
+    if not second.is_display and text.find("=", second.start, second.end) >= 0:
+        return False
     return bool(_OPENS_IN_A_SIGN.match(text, second.start) or _ENDS_IN_A_SIGN.search(text, first.end - 40, first.end))
 
 
