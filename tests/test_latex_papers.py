@@ -38,6 +38,11 @@ def beta_of(text):
         (r"$$(P) = \begin{cases} S' = a \\ I' = S \end{cases}$$", "S' = a; I' = S"),
         (r"$$S' = \begin{cases} a \quad S & t < 1 \\ 0 & t \ge 1 \end{cases}$$", "S' = if(t < 1, a*S, 0)"),
         (r"$S' = a$ $-I' = S$", "S' = a; I' = -S"),
+        (r"$$S' = a$$ $$-b S^* + a = 0$$", "S' = a"),
+        (r"$$S' = a \\ -1 < a < 1$$", "S' = a"),
+        (r"$$S' = a \\ - m S & t > 0$$", "S' = a - m*S"),
+        (r"$$S' = f_1 = b S$$", "S' = b*S"),
+        (r"$$\frac{\partial S}{\partial t} = \Delta - S$$", "S' = Delta - S"),
         (r"$$S' = -\beta.S.I, I' = k_12 S.$$", "S' = -beta*S*I; I' = k12*S"),
     ],
 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -143,7 +144,7 @@ class _Writer:
         is_partial = any(
             each.font == "partial" for node in statement.sides[0] for part in node.arguments for each in part
         )
-        laplacian = next((node for node in equation.right if node.is_letter("Delta")), None)
+        laplacian = next((a for a, b in pairwise(equation.right) if a.is_letter("Delta") and b.kind != SIGN), None)
         if is_partial and laplacian and not self._facts.knows("Delta"):
             raise self._source.error(laplacian.position, *PARTIAL)
 

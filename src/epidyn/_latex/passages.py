@@ -24,6 +24,7 @@ _REST_OF_NUMBER = re.compile(
 )
 _ENDS_IN_NUMBER = re.compile(r"=(?:[-\d\s.,/{}^()]|\\(?:d?frac|times|cdot))*[\d}]\s*\Z")
 _UNIT_AFTER = re.compile(r"[ ~]*(?:[mb]illion|thousand|(?:per )?(?:hour|day|week|month|year)s?)\b")
+_RELATION = re.compile(r"[=<>≤≥]|\\(?:[lg]eq?|[lg]eqslant|in|approx|neq?)(?![a-zA-Z])")
 _NOTHING = re.compile(r"(?:[\s$~]|\\[][()\\]|\\(?:q?quad|par|noindent|newline)\b)*")
 _OPENS_IN_A_SIGN = re.compile(r"(?:[\s&~]|\\begin\{\w+\*?\}|\\[ ,;]|\\q?quad|\\hspace\*?\{[^{}]*\})*(?:[-+]|\\times)")
 _ENDS_IN_A_SIGN = re.compile(r"(?<![_^])(?:[-+]|\\times)\s*(?:\\end\{\w+\*?\})?\Z")
@@ -66,7 +67,7 @@ def _whole(text: str) -> Iterator[Passage]:
 def _is_continued(text: str, first: Passage, second: Passage) -> bool:
     if not _NOTHING.fullmatch(text, first.end, second.start) or text.find("=", first.start, first.end) < 0:
         return False
-    if not second.is_display and text.find("=", second.start, second.end) >= 0:
+    if _RELATION.search(text, second.start, second.end):
         return False
     return bool(_OPENS_IN_A_SIGN.match(text, second.start) or _ENDS_IN_A_SIGN.search(text, first.end - 40, first.end))
 

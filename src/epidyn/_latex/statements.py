@@ -186,7 +186,9 @@ def _goes_on(last: Node, depth: int, row: Nodes) -> bool:
         has_relation = any(node.is_sign(*RELATIONS) for _, node in outside_brackets(row))
         return not (is_closed or has_relation or row[0].kind == PROSE)
     if row[0].is_sign("-"):
-        return last.is_sign("-") or not (is_closed or _DERIVATIVE.search(spelled(left)))
+        # As in: - m S = f_1, which names the whole right side.
+        is_named = row[len(left)].is_sign("=") and any(node.kind == LETTER for node in row[len(left) :])
+        return last.is_sign("-") or (is_named and not is_closed and not _DERIVATIVE.search(spelled(left)))
     return row[0].is_sign("+", "*")
 
 
@@ -195,7 +197,7 @@ def _left_side(row: Nodes) -> Nodes | None:
     for place, node in outside_brackets(row):
         if node.kind == SIGN and node.text in RELATIONS:
             return row[:place]
-        if _parts(node) or (node.text == "quad" and place < len(row) - 1 and _is_before_a_range(row, place)):
+        if _parts(node) or (node.kind == GAP and place < len(row) - 1 and _is_before_a_range(row, place)):
             break
     return None
 

@@ -58,9 +58,14 @@ def equation_of(statement: Statement) -> Equation | None:
     """In a chain such as S' = f1 = ... = 0, the longest side without a derivative is the one that counts."""
     count = next((k for k, relation in enumerate(statement.relations) if relation != "="), len(statement.relations))
     left, *others = statement.sides[: count + 1]
-    right = max(others, key=lambda side: (not any(map(_is_leibniz, side)), len(spelled(side))), default=None)
+    right = max(filter(None, others), key=_how_telling, default=None)
     found = derivative_of(left, right) if right else None
     return Equation(found, right, statement) if found and right else None
+
+
+def _how_telling(side: Nodes) -> tuple[bool, bool, int]:
+    is_one_name = read_symbol(side, 0, ()).end == len(side)
+    return not any(map(_is_leibniz, side)), not is_one_name, len(spelled(side))
 
 
 def _is_leibniz(node: Node) -> bool:
