@@ -127,7 +127,10 @@ def _with_range(source: Source, nodes: Nodes, may_be_range: bool) -> Number:
     if opening := _last_bracket(nodes):
         span = _range(source, nodes[opening:], True)
         is_one_number = not any(node.is_sign("+", "-", "*", "/") for node in nodes[opening:])
-        # An error or a source, as in 0.25 (0.03). With no space before it, it may as well be a factor.
+        # An error or a source, as in 0.25 (0.03). After a fraction, or with no space, it may as well be a factor.
+        is_fraction = any(node.text in ("/", "frac") for node in nodes[:opening])
+        if is_one_number and is_fraction and not span and nodes[opening].is_sign("("):
+            raise _NotANumber
         if span or nodes[opening].is_sign("[") or (is_one_number and not nodes[opening].is_glued):
             found = _exact(source, nodes[:opening])
             holds = span and _value(span[0]) <= (found.value or 0) <= _value(span[1])

@@ -29,6 +29,7 @@ _NOT_OF_VALUES = re.compile(
     r"\bprior|sensitiv|ind(?:ex|ices)|prcc|elasticit|p-val|source|ref|citation|error|\bs\.?[de]\b|deviation|\bunit|dimension|^no\b",
     re.I,
 )
+_OF_MEANINGS = re.compile(r"\s*(?:description|meaning|definition|interpretation)s?\s*", re.I)
 _OF_GUESSES = re.compile(r"initial|guess|start", re.I)
 _STUDY = re.compile("sensitiv|prcc|elasticit|correlation", re.I)
 _OF_RANGES = re.compile(r"range|interval|bounds|\bCI\b", re.I)
@@ -171,7 +172,7 @@ class _Table:
         return [each._replace(range=each.range or span, unit=each.unit or unit) for each in numbers]
 
     def _holds_values(self, title: str) -> bool:
-        if _NOT_OF_VALUES.search(title) or _OF_BOUNDS.match(title):
+        if _NOT_OF_VALUES.search(title) or _OF_BOUNDS.match(title) or _OF_MEANINGS.fullmatch(title):
             return False
         is_study = _STUDY.search(self._caption)
         return bool(not is_study or _OF_VALUES.search(title) or _OF_RANGES.search(title))
@@ -224,7 +225,8 @@ class _Table:
 def _is_note(cell: Cell, formula: re.Match[str]) -> bool:
     """A raised mark in a formula of its own, after any number but 10, is a footnote's or a source's."""
     is_raised = re.fullmatch(r"(?:\{\})?\^(?:\{[^{}-]*\}|\\?\w+|\*)", formula[formula.lastindex or 0].strip())
-    return bool(is_raised and re.search(r"\d\$?\s*$(?<!\b10)(?<!\b10\$)|\.10\$?$", cell.text[: formula.start()]))
+    before = re.search(r"[\d.]+$", cell.text[: formula.start()].rstrip("$ "))
+    return bool(is_raised and before and before[0] != "10")
 
 
 def _scaled(number: Number | None, cell: Cell, heading: str) -> Number | None:
