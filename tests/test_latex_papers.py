@@ -59,6 +59,7 @@ def test_rows(text, meant):
         (r"$$\frac{\partial S}{\partial t} = k \Delta S$$", "partial"),
         ("$$S' = -b S I\nI' = b S I$$", "run together"),
         (r"$$\frac{dS}{dt} = -b S I \frac{dI}{dt} = b S I - g I - m I - k I$$", "run together"),
+        (r"$$S' = S\^a$$", "cannot be read"),
         (r"$$S' = -S(t + 1)$$", "no earlier time"),
         (r"$$dS = a dt + S dL$$", "neither dt nor"),
     ],

@@ -208,6 +208,9 @@ class _Reader:
         if name in ("dd", "partial", "cr", "newline"):
             font = "partial" * (name == "partial")
             return [Node(LETTER, "d", at, font=font) if name in ("dd", "partial") else Node(ROW, "", at)]
+        if name == "^":
+            # The accent of text, which is no superscript.
+            return [Node(COMMAND, "^{}", at)]
         if name in words.FUNCTIONS:
             return [Node(WORD, name, at)]
         return self._with_arguments(name, at, depth)
