@@ -212,3 +212,8 @@ def table(rows, caption=""):
 )
 def test_more_places_for_a_value(text, value):
     assert beta_of(text) == value
+
+
+def test_a_loose_row_with_an_inequality_is_named():
+    _, told = read(r"\begin{align} \dot S &= a - b S \\ & - m S \le a \end{align}")
+    assert "-mS" in told["not-read"]

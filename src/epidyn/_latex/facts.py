@@ -133,6 +133,9 @@ class Facts:
         count = next((k for k, r in enumerate(statement.relations) if r not in ("=", "≈")), len(statement.relations))
         sides, before = statement.sides[: count + 1], self._source.text[max(0, passage.start - 60) : passage.start]
         is_supposed = passage.is_in_theorem or (not passage.is_display and bool(_SUPPOSING.search(before)))
+        # A row that begins with a minus may be the end of the equation above it.
+        is_loose_end = not count and passage.is_display and any(node.is_sign("-") for node in sides[0][:1])
+        self.unread += [statement] * is_loose_end
         for place, left in enumerate(sides[:-1]):
             pairs = list(self._pairs(left, sides[place + 1 :][-_LONGEST_CHAIN:]))
             self.unread += [statement] if passage.is_display and not (place or pairs) else []

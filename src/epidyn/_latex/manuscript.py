@@ -74,7 +74,7 @@ def _heed_unread(source: Source, facts: Facts, system: System, choices: Choices)
         if re.search(r"d\^?.?t|dot|^dv|prime|'", left) and spelled(statement.sides[1]) != "0":
             hint = "It must be one first or Caputo derivative in time, perhaps with a factor."
             raise source.error(statement.position, "The left side of this equation cannot be read.", hint)
-        choices.made("not-read", f"'{left} = ...' (line {source.line(statement.position)})")
+        choices.made("not-read", f"'{left} {statement.relations[0]} ...' (line {source.line(statement.position)})")
 
 
 class _Defined:
