@@ -217,3 +217,8 @@ def test_more_places_for_a_value(text, value):
 def test_a_loose_row_with_an_inequality_is_named():
     _, told = read(r"\begin{align} \dot S &= a - b S \\ & - m S \le a \end{align}")
     assert "-mS" in told["not-read"]
+
+
+@pytest.mark.parametrize("text", [r"\[ \dot S = -2\frac12 S \]", r"\[ \dot S = -a S \] where $a = 2\frac{1}{2}$."])
+def test_a_mixed_number_is_named(text):
+    assert "2*1/2" in read(text)[1]["mixed-number"]

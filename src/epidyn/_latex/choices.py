@@ -11,6 +11,7 @@ _SENTENCES = {
     "one-name": "These were read as single names, not as products: {}.",
     "product-not-call": "A bracket after a name was read as a product, not as a function's argument: {}.",
     "after-a-slash": "Only the first factor after a slash was taken to divide: {}.",
+    "mixed-number": "A number and a fraction side by side were read as a product, not as a sum: {}.",
     "function-argument": "Without brackets, these arguments were taken: {}.",
     "lag": "These were read as values at an earlier time: {}.",
     "power": "A superscript that has no value was read as a power: {}.",

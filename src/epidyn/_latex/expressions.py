@@ -62,6 +62,10 @@ def translated(nodes: Nodes, context: Context, position: int) -> Term:
     return found
 
 
+def _is_plain_fraction(node: Node) -> bool:
+    return node.kind == COMMAND and node.text == "frac" and all(spelled(part).isdigit() for part in node.arguments)
+
+
 class Formula:
     def __init__(self, nodes: Nodes, context: Context, position: int) -> None:
         self.nodes, self.context, self.at, self._position = nodes, context, 0, position
@@ -127,6 +131,9 @@ class Formula:
         while (sign := self._operator()) or (self._begins_factor() and not (is_argument and self._is_function())):
             if sign is None and self.nodes[self.at].kind == self.nodes[self.at - 1].kind == NUMBER:
                 raise self.error("Two numbers follow each other.", r"Write \cdot between them, or join them.")
+            if sign is None and self.nodes[self.at - 1].kind == NUMBER and _is_plain_fraction(self.nodes[self.at]):
+                above, below = map(spelled, self.nodes[self.at].arguments)
+                self.context.choices.made("mixed-number", f"{self.nodes[self.at - 1].text}*{above}/{below}")
             has_divided |= sign is None and factors[-1][0] == "/"
             is_negative = bool(sign) and self._minus()
             factor = self._factor()
