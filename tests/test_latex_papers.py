@@ -222,3 +222,9 @@ def test_a_loose_row_with_an_inequality_is_named():
 @pytest.mark.parametrize("text", [r"\[ \dot S = -2\frac12 S \]", r"\[ \dot S = -a S \] where $a = 2\frac{1}{2}$."])
 def test_a_mixed_number_is_named(text):
     assert "2*1/2" in read(text)[1]["mixed-number"]
+
+
+def test_a_noise_inside_the_drift_is_asked_about():
+    with pytest.raises(InputError, match="both dt and a noise"):
+        read(r"\[ dS = (a - dB)dt + s S dW \]")
+    assert_rates(r"\[ dS = (a - d \cdot B)dt \]", "S' = a - d*B")

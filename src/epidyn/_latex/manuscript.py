@@ -152,7 +152,11 @@ class _Writer:
         """In a term with a noise that was not recognised, its d would pass for a parameter."""
         for term in filter(None, parted(equation.right, "+", "-")):
             before = self._names.differentials
+            self._names.noises_read = 0
             translated(term, self._context, term[0].position)
+            if self._names.noises_read and spelled(term).endswith("dt"):
+                hint = r"If d is a parameter there, write d \cdot B."
+                raise self._source.error(term[0].position, "This term has both dt and a noise such as dB.", hint)
             if self._names.differentials == before:
                 message = "This term has neither dt nor the differential of a Wiener process."
                 raise self._source.error(

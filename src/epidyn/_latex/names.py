@@ -19,6 +19,7 @@ class Names:
     def __init__(self, compartments: Collection[str], facts: Facts, time: str) -> None:
         self._compartments, self._facts, self._time = compartments, facts, time
         self.noises: dict[str, None] = {}
+        self.noises_read = 0
         self.called: set[str] = set()
         self.reads_differentials = False
         self.differentials = 0
@@ -112,6 +113,7 @@ class Names:
             return None
         formula.at = symbol.end
         self.differentials += 1
+        self.noises_read += symbol.name != "t"
         name = "_".join([symbol.name, *map(label, symbol.powers)])
         return Term("1") if symbol.name == "t" else self._noise(formula, name)
 
