@@ -228,3 +228,8 @@ def test_a_noise_inside_the_drift_is_asked_about():
     with pytest.raises(InputError, match="both dt and a noise"):
         read(r"\[ dS = (a - dB)dt + s S dW \]")
     assert_rates(r"\[ dS = (a - d \cdot B)dt \]", "S' = a - d*B")
+
+
+def test_a_percentage_in_markdown_is_no_comment():
+    found, _ = read("$$ \\dot S = -p S $$\n\n| Parameter | Value |\n|---|---|\n| $p$ | 5% |\n")
+    assert found.values["p"] == 0.05

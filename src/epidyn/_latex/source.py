@@ -20,6 +20,8 @@ _TEXT_SIGNS = {"times": r"\times ", "minus": "-", "endash": "--"}
 class Source:
     def __init__(self, written: str, origin: str) -> None:
         self.origin, self._lines = origin, written.split("\n")
+        # In a table of Markdown a per cent sign begins no comment.
+        written = _PIPE_TABLE.sub(lambda table: re.sub(r"(?<!\\)%", r"\\%", table[0]), written)
         visible = "".join(_without_hidden(_COMMENT.sub(lambda match: match[1] or "", written)))
         self.text = _respelled(_PIPE_TABLE.sub(_as_tabular, expanded(visible, origin))).partition(r"\end{document}")[0]
         self.braces = Braces(self.text)
