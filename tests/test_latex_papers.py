@@ -233,3 +233,8 @@ def test_a_noise_inside_the_drift_is_asked_about():
 def test_a_percentage_in_markdown_is_no_comment():
     found, _ = read("$$ \\dot S = -p S $$\n\n| Parameter | Value |\n|---|---|\n| $p$ | 5% |\n")
     assert found.values["p"] == 0.05
+
+
+def test_a_command_means_what_it_was_last_defined_as():
+    text = r"\newcommand{\r}{a}\renewcommand{\r}{b}\providecommand{\r}{e} \[ \dot S = -\r S \] \renewcommand{\r}{c}"
+    assert_rates(text, "S' = -b*S")

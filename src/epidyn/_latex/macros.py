@@ -49,9 +49,24 @@ class Braces:
         return (match[1], match.end()) if end is None else (self._text[match.end() : end - 1], end)
 
 
+class _Stretch(NamedTuple):
+    """Text that ends where a command is defined anew, and what that command meant until then."""
+
+    text: str
+    earlier: dict[str, Macro]
+
+
 def expanded(text: str, origin: str) -> str:
-    text, macros = _without_definitions(text)
-    largest = len(text) + LARGEST_GROWTH
+    stretches, macros = _without_definitions(text)
+    written, room = [], LARGEST_GROWTH
+    for stretch in reversed(stretches):
+        macros |= stretch.earlier
+        written.append(_written_out(stretch.text, macros, len(stretch.text) + room, origin))
+        room -= len(written[-1]) - len(stretch.text)
+    return "".join(reversed(written))
+
+
+def _written_out(text: str, macros: dict[str, Macro], largest: int, origin: str) -> str:
     for _ in range(DEEPEST + 1):
         pieces, size, last = [], 0, ""
         for piece, name in _one_pass(text, macros) if macros else [(text, "")]:
@@ -70,8 +85,9 @@ def _runaway(origin: str, name: str, limit: str) -> InputError:
     return InputError(message, "Look for a command that calls itself, or copy the equations to a file of their own.")
 
 
-def _without_definitions(text: str) -> tuple[str, dict[str, Macro]]:
+def _without_definitions(text: str) -> tuple[list[_Stretch], dict[str, Macro]]:
     braces, macros, aliases, kept, position = Braces(text), dict[str, Macro](), dict[str, str](), [], 0
+    stretches = []
     while match := _DEFINITION.search(text, position):
         body, end = braces.argument(match.end())
         name = match["name"] or match["plain"] or match["alias"]
@@ -82,10 +98,15 @@ def _without_definitions(text: str) -> tuple[str, dict[str, Macro]]:
         elif name in aliases:
             # A command that is wrapped round its old self keeps its meaning.
             continue
+        if name in macros and match[0].startswith(r"\provide"):
+            continue
         if not _PROGRAM.search(body):
+            if name in macros:
+                stretches.append(_Stretch("".join(kept), {name: macros[name]}))
+                kept = []
             count = int(match["count"] or 0) or len(match["marks"] or "") // 2
             macros[name] = Macro(rf"\operatorname{{{body}}}" if match["operator"] else body, count, match["default"])
-    return "".join([*kept, text[position:]]), macros
+    return [*stretches, _Stretch("".join([*kept, text[position:]]), {})], macros
 
 
 def _one_pass(text: str, macros: dict[str, Macro]) -> Iterator[tuple[str, str]]:
