@@ -155,14 +155,21 @@ def test_the_command_prints_its_address_first_and_leaves_nothing_after_ctrl_c():
     Path("decay.epi").write_text(DECAY)
     arguments = [sys.executable, "-m", "epidyn", "explore", "decay.epi", "--no-browser", "--set", "k=2"]
     with subprocess.Popen(
-        arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+        arguments,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A shell's background job, as in CI, inherits an order to ignore Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as served:
         try:
             address = urlsplit(served.stdout.readline().removesuffix("\n"))
             opened = json.loads(request(address, "source")[1])
-        finally:
             served.send_signal(signal.SIGINT)
-        out, err = served.communicate(timeout=60)
+            out, err = served.communicate(timeout=60)
+        finally:
+            served.kill()
     assert "k = 2 " in opened["text"] and opened["saved"] == DECAY == Path("decay.epi").read_text()
     assert (served.returncode, out) == (130, "") and "Traceback" not in err
     with pytest.raises(ProcessLookupError):
