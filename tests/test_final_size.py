@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from kit import model, open_sir
+from kit import codes, model, open_sir
 from scipy.special import lambertw
 from test_group_runs import india
 
@@ -80,3 +80,10 @@ def test_problem_g1():
     shares = [sum(recovered) / sum(sizes), recovered[0] / sizes[0], recovered[-1] / sizes[-1]]
     assert shares == pytest.approx([0.83888700, 0.7809973, 0.6017144], abs=6e-8)
     assert found._ending.relation.gap < 1e-9
+
+
+def test_a_run_that_would_take_long_to_rest_is_given_up_with_a_warning():
+    chain = "group p = 1..20000; S[p](0) = 99; I[p](0) = 1; R[p](0) = 0; S[p] -> I[p] : S[p]*I[p]/200; "
+    found = epidyn.analyze(model(chain + "I[p] -> R[p] : I[p]/5; R[p] -> R[p + 1] : R[p]/9"))
+    assert found.final_size is None
+    assert "no-final-size" in codes(found)

@@ -34,6 +34,8 @@ from epidyn._stability.local import LocalVerdict, reason_for
 
 _WORK_OF_THE_SEARCH = 3e7
 _MOST_WRITTEN_WITH_LAGS = 100
+# Beyond this, the number at the initial state would take several times as long as all the rest.
+_MOST_INFECTED_AT_THE_START = 10_000
 
 
 def in_numbers(model: Model, time: float, with_runs: bool = False) -> Analysis | None:
@@ -45,11 +47,8 @@ def in_numbers(model: Model, time: float, with_runs: bool = False) -> Analysis |
     try:
         found = GroupedR0(model, time)
         analysis = _analysis(found)
-        return replace(
-            analysis,
-            r0=replace(analysis.r0, at_start=_at_the_start(found)),
-            _ending=_final_size(found) if with_runs and is_closed(found.infection.outline) else None,
-        )
+        analysis = replace(analysis, r0=replace(analysis.r0, at_start=_at_the_start(found)))
+        return _with_final_size(analysis, found) if with_runs and is_closed(found.infection.outline) else analysis
     except (OutOfReach, np.linalg.LinAlgError) as reason:
         if not is_large(grouping):
             return None
@@ -99,8 +98,18 @@ def _those_inside(found: GroupedR0, rests: list[search.Rest]) -> list[Equilibriu
 
 
 def _at_the_start(found: GroupedR0) -> float | None:
+    if len(found.infection.places) > _MOST_INFECTED_AT_THE_START:
+        return None
     value = rt_at_the_start(found.infection)
     return value if math.isfinite(value) else None
+
+
+def _with_final_size(analysis: Analysis, found: GroupedR0) -> Analysis:
+    if ending := _final_size(found):
+        return replace(analysis, _ending=ending)
+    message = "The epidemic is closed, but no run came to rest within the allowance of work, so no final size is given."
+    notice = Notice("no-final-size", f"{message} 'simulate --until' gives the state at a time of your choice.")
+    return replace(analysis, warnings=(*analysis.warnings, notice))
 
 
 def _final_size(found: GroupedR0) -> FinalSize | None:

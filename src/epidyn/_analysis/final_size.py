@@ -27,6 +27,8 @@ from epidyn._solve.problem import MANY_ROWS, Problem
 from epidyn._solve.simulation import held_outputs
 
 _LONGEST_RUN = 1e9
+# In steps times compartments. Travel between many places goes on evening out long after the infection has gone.
+_WORK_OF_THE_RUNS, _USUAL_STEPS = 1e8, 2000
 _AT_REST, _AGREEMENT = 1e-9, 1e-7
 MOST_IN_A_RELATION = 1000
 
@@ -106,7 +108,8 @@ def _state_at_rest(model: Model, infected: Array) -> Array | None:
     outline, count = outline_of(model), len(model.names)
     running = RunningField(outline)
     until = max(400.0, 4 * Timetable(running).last_change(running.values))
-    while until < _LONGEST_RUN:
+    steps_left, foreseen = _WORK_OF_THE_RUNS / count, _USUAL_STEPS
+    while until < _LONGEST_RUN and foreseen <= steps_left:
         times, rtol = until * np.array([0.5, 1.0]), 1e-9 if count > MANY_ROWS else 1e-11
         try:
             outcome = Problem(model, held_outputs(model)[0], times, rtol=rtol).solve({}, 1)
@@ -121,7 +124,8 @@ def _state_at_rest(model: Model, infected: Array) -> Array | None:
         if is_still and fading.all():
             end[np.abs(end) <= 1e-3 * np.abs(halfway)] = 0.0
             return np.asarray(end)
-        until *= 4
+        steps = int(outcome.steps[0])
+        until, steps_left, foreseen = 4 * until, steps_left - steps, 4 * steps
     return None
 
 
