@@ -51,10 +51,11 @@ def reservoir_notices(process: Process, deterministic: Mapping[str, Array] | Non
     """Of an infected compartment that is shed and never entered. It is often a concentration, in any unit."""
     if process.drift or deterministic is None:
         return
-    for name in (process.rows[row] for row in process.infected):
+    infected = [process.rows[row] for row in process.infected]
+    for name in infected:
         inflows = [each for each in process.transitions if dict(each.changes).get(name, 0) > 0]
         is_shed = inflows and all(len(each.changes) == 1 and name not in names_in(each.rate) for each in inflows)
-        from_hosts = any(names_in(each.rate) & {process.rows[row] for row in process.infected} for each in inflows)
+        from_hosts = any(names_in(each.rate).intersection(infected) for each in inflows)
         if is_shed and from_hosts and (most := deterministic[name].max()) < _MANY_UNITS:
             message = f"{name} moves in whole units, and reaches only {most:.3g} in the deterministic run."
             yield Notice("few-units", f"{message} If it is a concentration, write it in a much smaller unit.")
